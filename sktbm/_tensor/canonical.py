@@ -1,0 +1,110 @@
+"""The canonical form of entries: sorted, one per cell, and never zero."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sktbm._tensor.threads import map_threads, spans
+
+# Temporaries of this many entries stay in the processor's cache.
+BLOCK = 1 << 16
+
+
+def canonical_entries(
+    coords: np.ndarray, values: np.ndarray, shape: Sequence[int], n_threads: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the entries, add up repeated cells and drop zeros.
+
+    Arrays that are already canonical come back as they are. The input is never
+    written to. Coordinates outside `shape` raise.
+    """
+    if not _check_coordinates(coords, shape, n_threads):
+        order, starts = sort_cells(coords, shape)
+        values = values[order]
+        if not starts.all():
+            first = np.flatnonzero(starts)
+            values, order = np.add.reduceat(widen(values), first), order[first]
+        coords = np.take(coords, order, axis=1)
+    if not values.all():
+        nonzero = values != 0
+        coords, values = np.compress(nonzero, coords, axis=1), values[nonzero]
+    return coords, values
+
+
+def widen(values: np.ndarray) -> np.ndarray:
+    """Convert to a type in which no sum of the values wraps around."""
+    if values.dtype.kind in "biu":
+        largest = max(int(values.max(initial=0)), -int(values.min(initial=0)))
+        if largest * len(values) < 2**63:
+            return values.astype(np.int64, copy=False)
+    return values.astype(np.float64, copy=False)
+
+
+def sort_cells(
+    coords: np.ndarray | Sequence[np.ndarray], shape: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stable lexicographic order, and where in it each new cell starts."""
+    count = len(coords[0])
+    keys = _flatten(coords, shape)
+    position_bits = count.bit_length()
+    if math.prod(map(int, shape)) << position_bits < 2**63:
+        # Sorting keys that carry their position is several times faster than argsort.
+        key = keys[0]
+        key <<= position_bits
+        key |= np.arange(count)
+        key.sort()
+        order = key & ((1 << position_bits) - 1)
+        key >>= position_bits
+    else:
+        order = np.lexsort(keys[::-1])
+        keys = [key[order] for key in keys]
+    starts = np.zeros(count, dtype=bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return order, starts
+
+
+def _flatten(
+    coords: np.ndarray | Sequence[np.ndarray], shape: Sequence[int]
+) -> list[np.ndarray]:
+    """Pack neighbouring modes into as few 64-bit keys as hold them."""
+    keys: list[np.ndarray] = []
+    width = 1
+    for indices, size in zip(coords, map(int, shape), strict=True):
+        if keys and width * size < 2**63:
+            keys[-1] *= size
+            np.add(keys[-1], indices, out=keys[-1], dtype=np.int64, casting="unsafe")
+            width *= size
+        else:
+            keys.append(indices.astype(np.int64))
+            width = size
+    return keys
+
+
+def _check_coordinates(
+    coords: np.ndarray, shape: Sequence[int], n_threads: int
+) -> bool:
+    """Check the bounds, and tell whether the cells strictly increase."""
+    # A negative index reads as a huge unsigned one, so one maximum checks both ends.
+    unsigned = coords.view(coords.dtype.str.replace("i", "u"))
+    limits = [min(size, np.iinfo(coords.dtype).max + 1) for size in shape]
+
+    def check(span: slice) -> bool:
+        block = unsigned[:, max(span.start - 1, 0) : span.stop]
+        rises = np.zeros(block.shape[1] - 1, dtype=bool)
+        for mode in reversed(range(len(shape))):
+            indices = block[mode]
+            if int(indices.max()) >= limits[mode]:
+                index = indices.max().view(coords.dtype)
+                raise ValueError(
+                    f"X has the coordinate {index} in mode {mode}, outside its shape "
+                    f"{tuple(shape)}. Coordinates count from 0: correct them or "
+                    "enlarge the shape."
+                )
+            rises &= indices[1:] == indices[:-1]
+            rises |= indices[1:] > indices[:-1]
+        return bool(rises.all())
+
+    return all(map_threads(check, spans(coords.shape[1], 4 * BLOCK), n_threads))

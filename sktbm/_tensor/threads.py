@@ -1,0 +1,95 @@
+"""Python threads for loops that release the GIL.
+
+Work is always cut by the data and never by the number of threads, so that sums
+round the same way for any `n_jobs`.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from sktbm._checks import is_integer
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def count_threads(n_jobs: Any) -> int:
+    """Turn scikit-learn's `n_jobs` into a number of threads."""
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(
+            "n_jobs must be None, a positive integer, or -1 for all cores; "
+            f"got {n_jobs!r}."
+        )
+    count = effective_n_jobs(n_jobs)
+    # joblib gives each worker process its share of the cores in this variable.
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    if n_jobs is not None and n_jobs < 0 and share.isdigit():
+        count = min(count, int(share))
+    return max(count, 1)
+
+
+def spans(total: int, length: int) -> list[slice]:
+    """Cut `range(total)` into slices of at most `length` items."""
+    return [slice(i, min(i + length, total)) for i in range(0, total, max(length, 1))]
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], n_threads: int
+) -> list[Result]:
+    """Apply `function` to each item, and return the results in order."""
+    items = list(items)
+    if min(n_threads, len(items)) <= 1:
+        return [function(item) for item in items]
+    # A pool per call, because a kept one would have no threads after a fork.
+    with ThreadPoolExecutor(min(n_threads, len(items))) as pool:
+        return list(pool.map(function, items))
+
+
+@cache
+def _native_pools(user_api: str) -> ThreadpoolController:
+    return ThreadpoolController().select(user_api=user_api)
+
+
+def single_openmp_thread() -> Any:
+    """Keep OpenMP, which hangs in a forked child, to the calling thread."""
+    return _native_pools("openmp").limit(limits=1)
+
+
+class _BlasLimit:
+    """A process-wide limit that the first caller sets and the last one lifts."""
+
+    def __init__(self) -> None:
+        self.reset()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.reset)
+
+    def reset(self) -> None:
+        self.lock = threading.Lock()
+        self.holders = 0
+
+    @contextmanager
+    def hold(self) -> Iterator[None]:
+        with self.lock:
+            if not self.holders:
+                self.limiter = _native_pools("blas").limit(limits=1)
+            self.holders += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.holders -= 1
+                if self.holders <= 0:
+                    self.holders = 0
+                    self.limiter.restore_original_limits()
+
+
+# Our dense products are thin: BLAS threads only spin and take cores from the passes.
+single_blas_thread = _BlasLimit().hold
