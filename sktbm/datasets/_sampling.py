@@ -165,7 +165,7 @@ def _visit_cells(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw every cell of the boxes, zeros included."""
     for mode in np.flatnonzero((boxes.stop - boxes.start).max(axis=1) > 1):
-        boxes = boxes.sliced(mode)
+        boxes = boxes.sliced(int(mode))
     means = cell_means(boxes.scale, boxes.start, rankings)
     if n_trials is None:
         values = rng.poisson(means)
