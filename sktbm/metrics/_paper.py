@@ -53,8 +53,9 @@ def misclassification_rate(labels_true: ArrayLike, labels_pred: ArrayLike) -> fl
             "labels_true and labels_pred must label the same samples, but their "
             f"lengths are {len(true)} and {len(pred)}."
         )
-    # Sparse, since either side may have as many clusters as samples.
-    overlap = sp.csr_array((np.ones(len(true)), (true, pred)))
+    # Sparse, since there may be as many clusters as samples. Few rows solve faster.
+    cells = (true, pred) if true.max() <= pred.max() else (pred, true)
+    overlap = sp.csr_array((np.ones(len(true)), cells))
     # The solver matches every row, so each gets a spare column. It reads 0 as no
     # edge, so every weight is raised by 1.
     overlap.data += 1
@@ -139,7 +140,7 @@ def cluster_balance(labels: ArrayLike) -> float:
 
 
 def _encode_labels(labels: Any, name: str) -> np.ndarray:
-    """Number the distinct labels from 0."""
+    """Replace the distinct labels with the integers from 0."""
     expected = f"{name} must be a non-empty 1-D sequence with one label per sample"
     if not is_sequence(labels) or isinstance(labels, set | frozenset | dict):
         raise TypeError(f"{expected}; got {type(labels).__name__}.")
