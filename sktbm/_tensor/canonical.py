@@ -46,7 +46,7 @@ def sort_cells(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the stable lexicographic order, and where in it each new cell starts."""
     count = len(coords[0])
-    keys = _flatten(coords, shape)
+    keys = flatten(coords, shape)
     position_bits = count.bit_length()
     if math.prod(map(int, shape)) << position_bits < 2**63:
         # Sorting keys that carry their position is several times faster than argsort.
@@ -66,7 +66,7 @@ def sort_cells(
     return order, starts
 
 
-def _flatten(
+def flatten(
     coords: np.ndarray | Sequence[np.ndarray], shape: Sequence[int]
 ) -> list[np.ndarray]:
     """Pack neighbouring modes into as few 64-bit keys as hold them."""

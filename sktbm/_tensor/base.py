@@ -1,0 +1,144 @@
+"""The interface between the algorithms and the stored entries."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from sktbm._tensor import entrywise, sums
+from sktbm._tensor.contraction import contract_entries
+from sktbm._tensor.gram import HollowGram
+
+Entries = tuple[np.ndarray, np.ndarray]
+
+# Within these powers of two, sums of products of values neither overflow nor vanish.
+_LARGEST_EXPONENT = 200
+_SMALLEST_EXPONENT = -100
+
+
+class Tensor(ABC):
+    """A checked sparse tensor, with at most one entry per cell.
+
+    A storage implements the abstract methods. The other passes are written once,
+    in terms of those.
+    """
+
+    shape: tuple[int, ...]
+    n_threads: int
+
+    @abstractmethod
+    def map_entries(
+        self, function: Callable[..., Entries], shape: Sequence[int] | None = None
+    ) -> Self:
+        """Apply `function(coords, values)` to each part; it must not merge cells."""
+
+    @abstractmethod
+    def reduce_entries(
+        self, function: Callable[..., Any], combine: Callable[..., Any] = np.add
+    ) -> Any:
+        """Combine the results of `function(coords, values)` on each part."""
+
+    @abstractmethod
+    def aggregate(self, keep: Sequence[int]) -> Self:
+        """Sum out the other modes, and order the axes as in `keep`."""
+
+    @abstractmethod
+    def hollow_gram(self, mode: int) -> HollowGram:
+        """Find the products between different slices along `mode`."""
+
+    @abstractmethod
+    def append(self, other: "Tensor", mode: int) -> "Tensor":
+        """Put the slices of `other` after this tensor's."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """Describe the tensor for `restore_tensor`, without private classes."""
+
+    @property
+    def order(self) -> int:
+        """The number of modes."""
+        return len(self.shape)
+
+    @cached_property
+    def n_entries(self) -> int:
+        """The number of stored entries."""
+        return int(self.reduce_entries(sums.count_entries))
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """The least and the greatest value, zero included."""
+        below, above = self.reduce_entries(sums.value_reach, np.maximum)
+        return -float(below), float(above)
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether any value is negative."""
+        return self.value_range[0] < 0
+
+    def slice_sums(self, mode: int, power: int = 1) -> np.ndarray:
+        """Sum ``|value| ** power`` over each slice; power 0 counts the entries."""
+        return self.reduce_entries(
+            partial(sums.slice_sums, mode=mode, size=self.shape[mode], power=power)
+        )
+
+    def fingerprints(self, mode: int) -> np.ndarray:
+        """Hash the content of each slice to 64 bits."""
+        return self.reduce_entries(
+            partial(sums.fingerprints, mode=mode, size=self.shape[mode])
+        )
+
+    def occupied(self, mode: int) -> np.ndarray:
+        """List the slices that hold an entry, at no cost per empty one."""
+        return self.reduce_entries(partial(sums.occupied, mode=mode), np.union1d)
+
+    def contract(self, factors: Sequence[Any], mode: int) -> np.ndarray:
+        """Multiply every other mode by its factor, and unfold along `mode`.
+
+        A factor is a dense or CSR array with one row per index; that of `mode` is
+        ignored. The result's columns are in lexicographic order.
+        """
+        others = {m: factor for m, factor in enumerate(factors) if m != mode}
+        return self.reduce_entries(
+            partial(contract_entries, factors=others, mode=mode, size=self.shape[mode])
+        )
+
+    def without_slices(self, mode: int, emptied: np.ndarray) -> Self:
+        """Empty the slices that the boolean array `emptied` marks."""
+        if not emptied.any():
+            return self
+        return self.map_entries(
+            partial(entrywise.keep_slices, mode=mode, kept=~emptied)
+        )
+
+    def take_slices(self, mode: int, indices: np.ndarray) -> Self:
+        """Keep only the slices at the sorted, distinct `indices`, renumbered."""
+        if len(indices) == self.shape[mode]:
+            return self
+        return self.map_entries(
+            partial(entrywise.take_slices, mode=mode, indices=indices),
+            self.resized(mode, len(indices)),
+        )
+
+    def split_signs(self) -> Self:
+        """Add a last mode that holds the positive part at 0, the negative at 1."""
+        return self.map_entries(entrywise.split_signs, (*self.shape, 2))
+
+    def safe_exponent(self) -> int:
+        """Find the power of two to divide by before multiplying values together."""
+        least, greatest = self.value_range
+        exponent = int(np.frexp(max(-least, greatest))[1])
+        if exponent < _SMALLEST_EXPONENT:
+            return exponent
+        return max(exponent - _LARGEST_EXPONENT, 0)
+
+    def scaled_down(self, exponent: int) -> Self:
+        """Divide by ``2 ** exponent``, which is exact."""
+        if exponent == 0:
+            return self
+        return self.map_entries(partial(entrywise.scale_down, exponent=exponent))
+
+    def resized(self, mode: int, size: int) -> tuple[int, ...]:
+        """Give the shape with another size along `mode`."""
+        return (*self.shape[:mode], size, *self.shape[mode + 1 :])

@@ -1,0 +1,45 @@
+"""Changes that treat each entry on its own and keep the entries' order."""
+
+import numpy as np
+
+
+def keep_slices(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the entries of the slices that `kept` marks."""
+    wanted = kept[coords[mode]]
+    return np.compress(wanted, coords, axis=1), values[wanted]
+
+
+def take_slices(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, indices: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the slices at the sorted `indices`, and number them from 0."""
+    positions = np.searchsorted(indices, coords[mode])
+    wanted = np.append(indices, -1)[positions] == coords[mode]
+    coords = np.compress(wanted, coords, axis=1)
+    coords[mode] = positions[wanted]
+    return coords, values[wanted]
+
+
+def shift_slices(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, offset: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add `offset` to the indices of `mode`."""
+    coords = coords.astype(np.int64)
+    coords[mode] += offset
+    return coords, values
+
+
+def split_signs(
+    coords: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the sign into a new last mode."""
+    return np.vstack([coords, values < 0]), np.abs(values, dtype=np.float64)
+
+
+def scale_down(
+    coords: np.ndarray, values: np.ndarray, *, exponent: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Divide by a power of two."""
+    return coords, np.ldexp(values.astype(np.float64, copy=False), -exponent)

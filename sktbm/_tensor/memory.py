@@ -1,0 +1,101 @@
+"""A tensor whose entries are two arrays in this process's memory."""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from sktbm._tensor.base import Entries, Tensor
+from sktbm._tensor.canonical import canonical_entries, widen
+from sktbm._tensor.collisions import find_shared_columns
+from sktbm._tensor.entrywise import shift_slices
+from sktbm._tensor.gram import HollowGram, build_gram
+from sktbm._tensor.threads import map_threads, spans
+
+_SMALLEST_PART = 1 << 18
+_MOST_PARTS = 16
+
+
+class MemoryTensor(Tensor):
+    """Entries as `coords`, of shape (order, m), and `values`, of any real type."""
+
+    def __init__(
+        self,
+        coords: np.ndarray,
+        values: np.ndarray,
+        shape: Sequence[int],
+        n_threads: int = 1,
+    ) -> None:
+        self.coords = _read_only(coords)
+        self.values = _read_only(values)
+        self.shape = tuple(map(int, shape))
+        self.n_threads = n_threads
+
+    def map_entries(
+        self, function: Callable[..., Entries], shape: Sequence[int] | None = None
+    ) -> Self:
+        """Apply `function` to all entries at once."""
+        coords, values = function(self.coords, self.values)
+        return type(self)(coords, values, shape or self.shape, self.n_threads)
+
+    def reduce_entries(
+        self, function: Callable[..., Any], combine: Callable[..., Any] = np.add
+    ) -> Any:
+        """Run `function` on a few parts in threads, and combine them in order."""
+        count = len(self.values)
+        # Each part returns an array per slice, which must stay small beside the part.
+        length = max(_SMALLEST_PART, 32 * max(self.shape), -(-count // _MOST_PARTS))
+        if count <= length:
+            return function(self.coords, self.values)
+        parts = spans(count, -(-count // -(-count // length)))
+        results = itertools.chain.from_iterable(
+            map_threads(
+                lambda part: function(self.coords[:, part], self.values[part]),
+                parts[batch],
+                self.n_threads,
+            )
+            for batch in spans(len(parts), 4 * self.n_threads)
+        )
+        return functools.reduce(combine, results)
+
+    def aggregate(self, keep: Sequence[int]) -> Self:
+        """Sum out the other modes, and order the axes as in `keep`."""
+        shape = [self.shape[mode] for mode in keep]
+        coords, values = canonical_entries(
+            self.coords[list(keep)], widen(self.values), shape, self.n_threads
+        )
+        return type(self)(coords, values, shape, self.n_threads)
+
+    def hollow_gram(self, mode: int) -> HollowGram:
+        """Build the Gram operator from the columns that several slices share."""
+        blocks = find_shared_columns(
+            self.coords, self.values, self.shape, mode, self.n_threads
+        )
+        return build_gram(blocks, len(self.values), self.is_signed, self.n_threads)
+
+    def append(self, other: Tensor, mode: int) -> Tensor:
+        """Concatenate the entries. No pass needs them sorted, so they are not."""
+        assert isinstance(other, MemoryTensor)
+        size = self.shape[mode]
+        coords, values = shift_slices(
+            other.coords, other.values, mode=mode, offset=size
+        )
+        return MemoryTensor(
+            np.concatenate([self.coords, coords], axis=1),
+            np.concatenate([self.values, values]),
+            self.resized(mode, size + other.shape[mode]),
+            self.n_threads,
+        )
+
+    def state(self) -> dict[str, Any]:
+        """Give the arrays themselves, not copies."""
+        return {"coords": self.coords, "values": self.values, "shape": self.shape}
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Guard the caller's data; numba then also compiles for one kind of array."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

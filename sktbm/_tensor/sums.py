@@ -1,0 +1,65 @@
+"""Summaries of entries that can be taken part by part and then combined."""
+
+import numpy as np
+
+from sktbm._tensor.canonical import BLOCK
+from sktbm._tensor.threads import spans
+
+# The constants of SplitMix64 (Steele, Lea and Flood, 2014).
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+MIX_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+MIX_SECOND = np.uint64(0x94D049BB133111EB)
+
+
+def count_entries(coords: np.ndarray, values: np.ndarray) -> int:
+    """Count the entries."""
+    return len(values)
+
+
+def value_reach(coords: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Give how far the values reach below and above zero; NaN if any is NaN."""
+    return np.array([-float(values.min(initial=0)), float(values.max(initial=0))])
+
+
+def occupied(coords: np.ndarray, values: np.ndarray, *, mode: int) -> np.ndarray:
+    """List the distinct indices along `mode`."""
+    indices = np.sort(coords[mode]).astype(np.int64, copy=False)
+    return indices[np.diff(indices, prepend=-1) > 0]
+
+
+def slice_sums(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, size: int, power: int
+) -> np.ndarray:
+    """Sum ``|value| ** power`` over each slice."""
+    totals = np.zeros(size)
+    for span in spans(len(values), BLOCK):
+        terms = np.abs(values[span], dtype=np.float64)
+        np.add.at(totals, coords[mode, span], terms if power == 1 else terms**power)
+    return totals
+
+
+def fingerprints(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, size: int
+) -> np.ndarray:
+    """Sum a hash of each entry's column and float64 value over each slice.
+
+    Stored models hold these numbers, so the formula must never change.
+    """
+    totals = np.zeros(size, dtype=np.uint64)
+    for span in spans(len(values), BLOCK):
+        hashes = _mix(values[span].astype(np.float64).view(np.uint64))
+        for other in range(len(coords)):
+            if other != mode:
+                hashes = _mix(hashes + coords[other, span].astype(np.uint64))
+        np.add.at(totals, coords[mode, span], hashes)
+    return totals
+
+
+def _mix(state: np.ndarray) -> np.ndarray:
+    state += GOLDEN
+    state ^= state >> 30
+    state *= MIX_FIRST
+    state ^= state >> 27
+    state *= MIX_SECOND
+    state ^= state >> 31
+    return state

@@ -1,0 +1,24 @@
+import math
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sktbm._tensor import collisions, contraction
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def each_engine(request, monkeypatch):
+    """Run a test on both sides of the switch to the compiled loops."""
+    threshold = 1 if request.param == "compiled" else math.inf
+    monkeypatch.setattr(collisions, "COMPILE_FROM", threshold)
+    monkeypatch.setattr(contraction, "COMPILE_FROM", threshold)
