@@ -1,3 +1,28 @@
 """Clustering of sparse tensors with block models."""
 
+from sktbm import datasets, io, metrics
+from sktbm._estimators.aggregate_svd import AggregateSVD
+from sktbm._estimators.aggregator import Aggregator
+from sktbm._estimators.gram_embedding import GramEmbedding
+from sktbm._estimators.hollow_svd import HollowSVD
+from sktbm._estimators.hsc import HSC
+from sktbm._estimators.trimmer import Trimmer
+from sktbm._estimators.vanilla_svd import VanillaSVD
+from sktbm._reshaping import aggregate, unfold
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "HSC",
+    "AggregateSVD",
+    "Aggregator",
+    "GramEmbedding",
+    "HollowSVD",
+    "Trimmer",
+    "VanillaSVD",
+    "aggregate",
+    "datasets",
+    "io",
+    "metrics",
+    "unfold",
+]

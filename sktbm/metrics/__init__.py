@@ -5,5 +5,11 @@ from sktbm.metrics._paper import (
     cluster_separation,
     misclassification_rate,
 )
+from sktbm.metrics._scorer import modularity_scorer
 
-__all__ = ["cluster_balance", "cluster_separation", "misclassification_rate"]
+__all__ = [
+    "cluster_balance",
+    "cluster_separation",
+    "misclassification_rate",
+    "modularity_scorer",
+]

@@ -1,0 +1,33 @@
+"""What the estimators that work on the Gram matrix share."""
+
+import numpy as np
+
+from sktbm._algorithms.embedding import check_embedding_size, warn_if_unrelated
+from sktbm._algorithms.new_slices import Relation, relate
+from sktbm._estimators.base import TensorEstimator
+from sktbm._tensor import HollowGram, Tensor, restore_tensor
+
+
+class GramEstimator(TensorEstimator):
+    """An estimator that keeps its training entries, to relate new slices to them."""
+
+    def _fit_gram(self, tensor: Tensor, mode: int, rank: int) -> HollowGram:
+        """Keep the rescaled `tensor`, and give its hollow Gram matrix."""
+        check_embedding_size(tensor, mode, rank)
+        gram = tensor.hollow_gram(mode)
+        warn_if_unrelated(tensor, gram.loads)
+        self._training = tensor.state()
+        self._loads = gram.loads
+        return gram
+
+    def _relate(
+        self, tensor: Tensor, projection: np.ndarray, embedding: np.ndarray
+    ) -> Relation:
+        """Project slices; the training ones get their rows of `embedding`."""
+        return relate(
+            restore_tensor(self._training, self.n_jobs),
+            tensor.scaled_down(self._exponent),
+            self._mode,
+            projection,
+            Relation(self._loads, embedding),
+        )
