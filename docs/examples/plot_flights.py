@@ -51,6 +51,5 @@ summary = pd.DataFrame(
     }
 )
 print(summary.sort_values("aircraft", ascending=False).to_string())
-print(
-    f"Adjusted Rand index with the airlines: {adjusted_rand_score(airline, cluster):.2f}"
-)
+agreement = adjusted_rand_score(airline, cluster)
+print(f"Adjusted Rand index with the airlines: {agreement:.2f}")

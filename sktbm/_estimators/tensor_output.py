@@ -17,9 +17,9 @@ from sktbm._tensor import Tensor, export_like
 class _WrappedOutput(TransformerMixin):
     """Passes a finished result through `set_output`."""
 
-    def transform(self, X: Any, result: np.ndarray) -> Any:
-        """Return `result`; scikit-learn takes a data frame's index from `X`."""
-        return result
+    def transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        """Return the argument `result`; a data frame gets its index from `X`."""
+        return kwargs["result"]
 
 
 class _PublicMethods:
@@ -69,8 +69,8 @@ class _PublicMethods:
         # A data frame's index names the result's rows only if they are its own rows.
         rows_stay = getattr(self, "_keep", (0,))[0] == 0
         source = X if rows_stay else result
-        return _WrappedOutput.transform(self, source, result)  # type: ignore[arg-type]
+        return _WrappedOutput.transform(self, source, result=result)  # type: ignore[arg-type]
 
 
-class TensorTransformerMixin(_PublicMethods, _WrappedOutput):  # type: ignore[misc]
+class TensorTransformerMixin(_PublicMethods, _WrappedOutput):
     """A transformer that implements `_transform` and `_fit_transform` on tensors."""

@@ -1,0 +1,33 @@
+"""Every exported estimator, so that a new one is tested without being listed."""
+
+import pytest
+from sklearn.base import BaseEstimator, ClusterMixin
+
+import sktbm
+
+ESTIMATORS = [
+    kind
+    for kind in (getattr(sktbm, name) for name in sktbm.__all__)
+    if isinstance(kind, type) and issubclass(kind, BaseEstimator)
+]
+CLUSTERERS = [kind for kind in ESTIMATORS if issubclass(kind, ClusterMixin)]
+PAPER = [sktbm.HollowSVD, sktbm.VanillaSVD, sktbm.AggregateSVD, sktbm.HSC]
+
+each_estimator = pytest.mark.parametrize("kind", ESTIMATORS)
+each_clusterer = pytest.mark.parametrize("kind", CLUSTERERS)
+each_paper_clusterer = pytest.mark.parametrize("kind", PAPER)
+
+
+def make(kind, **options):
+    """Build a seeded estimator, with those of the options that it has."""
+    options = {"random_state": 0, "n_clusters": 2, **options}
+    known = kind().get_params()
+    return kind(**{name: value for name, value in options.items() if name in known})
+
+
+def output(model, X):
+    """Give what a fitted estimator makes of `X`, as a dense array."""
+    result = model.predict(X) if hasattr(model, "predict") else model.transform(X)
+    if hasattr(result, "toarray"):
+        return result.toarray()
+    return result.todense() if hasattr(result, "todense") else result

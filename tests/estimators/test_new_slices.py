@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+import sparse
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sktbm import HSC, GramEmbedding, HollowSVD, Trimmer, VanillaSVD
+from tests import reference
+from tests.estimators.catalogue import each_clusterer, make, output
+from tests.reference import DIAGONAL, PARITY, accuracy, planted, take
+
+
+@each_clusterer
+@pytest.mark.parametrize("mode", [0, 1, -1])
+def test_new_slices_are_labelled_as_well_as_training_ones(kind, mode):
+    X, labels = planted(DIAGONAL, 60, n=100, seed=mode % 3)
+    array = X.todense()
+    train, new = np.split(array, [70], axis=mode)
+    model = make(kind, mode=mode).fit(train)
+    assert_array_equal(model.predict(train), model.labels_)
+    assert accuracy(labels[mode], np.append(model.labels_, model.predict(new))) == 1
+    assert_array_equal(model.predict(array)[:70], model.labels_)
+
+
+@pytest.mark.parametrize("hollow", [True, False])
+def test_a_new_slice_maps_to_its_products_with_the_eigenvectors(hollow):
+    matrix = reference.random_tensor((30, 40), 0)
+    step = GramEmbedding(3, hollow=hollow).fit(matrix[:20])
+    expected = matrix[20:] @ matrix[:20].T @ (step.embedding_ / step.eigenvalues_)
+    assert_allclose(step.transform(matrix[20:]), expected)
+
+
+def test_new_hubs_are_trimmed():
+    X, _ = planted(PARITY, 7, n=300)
+    step = Trimmer().fit(take(X, range(10, 300)))
+    result = step.transform(take(reference.add_hubs(X, 2, 3000, 0), range(10)))
+    assert set(result.coords[0]) == set(range(2, 10))
+
+
+@pytest.mark.parametrize("model", [HollowSVD(), HSC(init="hollow")])
+def test_trimmed_training_slices_keep_their_labels(model):
+    X = reference.add_hubs(planted(PARITY, 7, n=300)[0], 4, 3000, 0)
+    labels = model.fit_predict(X)
+    assert model.trimmed_[:4].all()
+    assert_array_equal(model.predict(take(X, range(20))), labels[:20])
+
+
+def test_twins_keep_their_own_rows():
+    twins = np.array([[3, 0], [3, 0], [0, 1], [0, 2]])
+    step = GramEmbedding(2).fit(twins)
+    assert_allclose(step.eigenvalues_, [9, -9])
+    assert_array_equal(step.transform(twins), step.embedding_)
+
+
+@pytest.mark.parametrize("kind", [HollowSVD, VanillaSVD, Trimmer, GramEmbedding])
+def test_only_an_updated_copy_gets_a_warning(kind):
+    X, _ = planted(PARITY, 7, n=300)
+    model = make(kind).fit(take(X, range(200)))
+    output(model, take(X, range(200, 300)))
+    old = take(X, range(5, 6))
+    updated = sparse.COO(old.coords[:, 1:], old.data[1:], shape=old.shape)
+    with pytest.warns(UserWarning, match=r"copy of training slice 5.*Refit"):
+        output(model, updated)

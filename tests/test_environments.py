@@ -1,0 +1,93 @@
+"""The package works wherever Python programs run."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info
+
+from sktbm._extras import import_extra
+from sktbm._tensor.threads import count_threads
+from tests.estimators.catalogue import each_clusterer, make
+from tests.reference import DIAGONAL, planted
+
+# Large enough for the compiled loops and for threads.
+FIT_LARGE = """
+import numpy as np, scipy.sparse as sp, sktbm
+rng = np.random.default_rng(0)
+group = rng.integers(2, size=600_000)
+cells = 2 * rng.integers(3000, size=(2, len(group))) + group
+X = sp.coo_array((np.ones(len(group)), cells))
+def fit():
+    labels = sktbm.HollowSVD(n_jobs=2, random_state=0).fit_predict(X)
+    assert sktbm.metrics.misclassification_rate(np.arange(6000) % 2, labels) == 0
+fit()
+"""
+
+
+def run(code, **variables):
+    result = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | variables,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
+def test_small_fits_import_nothing_heavy():
+    code = (
+        "import sys, sktbm; sktbm.HSC().fit([[1, 2], [3, 1], [1, 1]]);"
+        "print({'numba', 'sparse', 'matplotlib', 'dask'} & set(sys.modules))"
+    )
+    assert run(code) == "set()"
+
+
+def test_fit_with_nowhere_to_write_a_cache():
+    # Root writes anywhere, so a read-only install is played by refusing numba's probe.
+    refuse = (
+        "import tempfile\n"
+        "def refuse(*args, **kwargs): raise PermissionError\n"
+        "tempfile.TemporaryFile = refuse\n"
+    )
+    assert run(refuse + FIT_LARGE + "print('done')") == "done"
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_fit_after_a_fork():
+    fork = """
+import multiprocessing, sklearn.cluster
+sklearn.cluster.KMeans(2).fit(rng.random((5000, 2)))
+child = multiprocessing.get_context("fork").Process(target=fit, daemon=True)
+child.start()
+child.join(100)
+print(child.exitcode)
+"""
+    assert run(FIT_LARGE + fork) == "0"
+
+
+@each_clusterer
+def test_fit_from_several_threads(kind):
+    X, _ = planted(DIAGONAL, 30, n=300)
+    expected = make(kind).fit_predict(X)
+    limits = threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        for labels in pool.map(lambda _: make(kind, n_jobs=2).fit_predict(X), range(4)):
+            assert_array_equal(labels, expected)
+    assert threadpool_info() == limits
+
+
+def test_all_cores_means_a_workers_own_share(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert (count_threads(-1), count_threads(3), count_threads(None)) == (1, 3, 1)
+
+
+def test_a_missing_extra_is_named():
+    with pytest.raises(ImportError, match=r"sktbm\[plot\]"):
+        import_extra("a_package_that_is_absent", "plot")
