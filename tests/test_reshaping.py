@@ -41,6 +41,11 @@ def test_aggregate_does_not_wrap_around(dtype, value):
     assert aggregate(np.full((1, 1, 4), value, dtype), (0, 1)).item() == 4 * value
 
 
+def test_aggregate_refuses_to_overflow():
+    with pytest.raises(ValueError, match="add up to infinity"):
+        aggregate(np.full((2, 2, 2), 1e308), (0, 1))
+
+
 @pytest.mark.parametrize("keep", [(), (0, 0), (0, 3), (0, -3), 1, "01", (0, 1.0)])
 def test_aggregate_rejects_bad_keep(keep):
     with pytest.raises((ValueError, TypeError), match="keep"):

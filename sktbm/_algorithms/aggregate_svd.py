@@ -1,6 +1,7 @@
 """The trimmed SVD of a tensor summed down to a matrix."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,13 @@ def fit_aggregate(
     rows, by_column = trim(0, "slices"), trim(1, "columns of the aggregate")
     trimmed = compact.without_slices(1, by_column.trimmed)
     gram = trimmed.hollow_gram(0)
-    if not by_column.trimmed.any():
+    if not len(columns) and tensor.n_entries:
+        warnings.warn(
+            "The positive and negative entries of X cancel in the aggregate, which is "
+            "all zeros. Choose another other_mode, or use HollowSVD.",
+            stacklevel=2,
+        )
+    elif not by_column.trimmed.any():
         warn_if_unrelated(compact, gram.loads)
     squares, left = gram_spectrum(
         gram, rank, rng, diagonal=trimmed.slice_sums(0, power=2), weights=~rows.trimmed

@@ -51,6 +51,32 @@ def leading_eigenpairs(
     )
 
 
+def rough_eigenpairs(
+    apply: Operator, size: int, rank: int, n_rounds: int, rng: np.random.Generator
+) -> Eigenpairs:
+    """Approximate the leading pairs at a bounded cost, where they only seed a search.
+
+    Each round of this subspace iteration applies a cubic Chebyshev filter, which
+    damps all eigenvalues smaller than those in the block.
+    """
+    block = rng.standard_normal((size, min(rank + 2, size)))
+    previous = np.zeros(block.shape[1])
+    for remaining in reversed(range(n_rounds + 1)):
+        basis = np.linalg.qr(block).Q
+        image = apply(basis)
+        values, rotation = _largest(*np.linalg.eigh(basis.T @ image), block.shape[1])
+        top = abs(values[0])
+        change = np.abs(np.abs(values) - previous)[:rank].max()
+        if not remaining or block.shape[1] == size or change <= 1e-4 * top:
+            break
+        previous = np.abs(values)
+        edge = max(previous[-1], 0.01 * top)
+        first = image / edge
+        second = 2 * apply(first) / edge - basis
+        block = 2 * apply(second) / edge - first
+    return pad_columns(values[:rank], rank), pad_columns(basis @ rotation[:, :rank], rank)
+
+
 def pad_columns(array: np.ndarray, width: int) -> np.ndarray:
     """Extend the last axis to `width` with zeros."""
     padded = np.zeros((*array.shape[:-1], width))

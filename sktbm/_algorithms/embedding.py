@@ -93,6 +93,22 @@ def gram_spectrum(
     return Spectrum(values, vectors)
 
 
+def merge_twins(tensor: Tensor, mode: int, spectrum: Spectrum) -> Spectrum:
+    """Give identical slices one row.
+
+    A hollow matrix has an eigenvector, with a negative eigenvalue, that does nothing
+    but tell two such twins apart. No function of a slice's content can follow it.
+    """
+    if (spectrum.values >= 0).all():
+        return spectrum
+    _, kinds, counts = np.unique(
+        tensor.fingerprints(mode), return_inverse=True, return_counts=True
+    )
+    sums = np.zeros((len(counts), len(spectrum.values)))
+    np.add.at(sums, kinds, spectrum.vectors)
+    return Spectrum(spectrum.values, (sums / counts[:, None])[kinds])
+
+
 def degree_weights(degrees: np.ndarray) -> np.ndarray:
     """Give ``1 / sqrt(degree + mean degree)``; the mean keeps rare slices quiet."""
     regularised = degrees + degrees.mean()

@@ -56,9 +56,16 @@ def cluster_points(
     n_init: int,
     random_state: np.random.RandomState,
     n_threads: int = 1,
+    informative: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return labels that are consecutive from 0, and the center of each."""
-    centers = find_centers(points, n_clusters, n_init, random_state, n_threads)
+    """Return labels that are consecutive from 0, and the center of each.
+
+    Only the `informative` points place the centers, if there are enough of them.
+    """
+    sample = points
+    if informative is not None and np.count_nonzero(informative) >= n_clusters:
+        sample = points[informative]
+    centers = find_centers(sample, n_clusters, n_init, random_state, n_threads)
     labels = nearest_center(points, centers)
     used = np.bincount(labels, minlength=len(centers)) > 0
     return (np.cumsum(used) - 1)[labels], centers[used]

@@ -25,7 +25,7 @@ def recognise(known: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
     places = np.searchsorted(known, fingerprints, sorter=order)
     sources = order[np.minimum(places, len(known) - 1)]
     if len(known) == len(fingerprints):
-        # Twins can differ in a hollow embedding, so each keeps its own row.
+        # Where modes are shared, equal slices can differ in their other roles.
         sources = np.where(known == fingerprints, np.arange(len(known)), sources)
     return np.where(known[sources] == fingerprints, sources, -1)
 

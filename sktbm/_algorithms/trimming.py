@@ -8,6 +8,10 @@ import numpy as np
 
 from sktbm._tensor import Tensor
 
+# With more empty slices than this allows, counting them in the mean load would get
+# ordinary slices trimmed.
+_MOSTLY_USED = 0.75
+
 
 class TrimRule(NamedTuple):
     """The parameters that set the threshold; the default trims nothing."""
@@ -44,7 +48,7 @@ def trim_gram(tensor: Tensor, mode: int, loads: np.ndarray, rule: TrimRule) -> T
     n_cells = math.prod(map(float, tensor.shape))
     paper_load = None if rule.rho is None else rule.rho * n_cells * rule.rho
     n_occupied = len(loads)
-    if 2 * np.count_nonzero(loads) < len(loads):
+    if np.count_nonzero(loads) < _MOSTLY_USED * len(loads):
         n_occupied = int(np.count_nonzero(tensor.slice_sums(mode, power=0)))
     return set_threshold(loads, rule, paper_load, len(loads), n_occupied)
 
@@ -68,8 +72,8 @@ def set_threshold(
     elif paper_load is not None:
         threshold = rule.constant * paper_load
     else:
-        # Where most slices are empty, counting them would trim all the others.
-        n_counted = n_slices if 2 * n_occupied >= n_slices else max(n_occupied, 1)
+        is_padded = n_occupied < _MOSTLY_USED * n_slices
+        n_counted = max(n_occupied, 1) if is_padded else n_slices
         threshold = rule.constant * float(loads.sum()) / n_counted
     trim = Trim(loads, threshold)
     n_trimmed = np.count_nonzero(trim.trimmed)

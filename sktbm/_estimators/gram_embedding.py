@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from sktbm._algorithms.embedding import degree_weights, gram_spectrum, unit_rows
+from sktbm._algorithms.embedding import degree_weights, gram_spectrum, merge_twins, unit_rows
 from sktbm._checks import check_integer, check_mode, check_option
 from sktbm._estimators.gram_base import GramEstimator
 from sktbm._estimators.parameters import make_generator
@@ -106,6 +106,7 @@ class GramEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GramEstim
             spectrum = gram_spectrum(
                 gram, rank, rng, diagonal=diagonal, weights=weights
             )
+        spectrum = merge_twins(tensor, mode, spectrum)
         # A new slice's own weight is the mean one: only its direction counts.
         self._projection = spectrum.vectors * weights[:, None] * weights.mean()
         self._points = spectrum.embedding

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.embedding import gram_spectrum
+from sktbm._algorithms.embedding import gram_spectrum, merge_twins
 from sktbm._algorithms.trimming import Trim, trim_gram
 from sktbm._estimators.gram_base import GramEstimator
 from sktbm._estimators.parameters import check_trim_rule
@@ -108,6 +108,7 @@ class HollowSVD(SpectralClusterer, GramEstimator):
         gram = self._fit_gram(tensor, mode, rank)
         self._store_trim(trim_gram(tensor, mode, gram.loads, rule), degree=2)
         spectrum = gram_spectrum(gram, rank, rng, weights=~self.trimmed_)
+        spectrum = merge_twins(tensor, mode, spectrum)
         self._projection = spectrum.vectors
         self.eigenvalues_ = self._in_data_units(spectrum.values, degree=2)
         return spectrum.embedding

@@ -69,9 +69,12 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
         count = self._count_clusters(tensor.shape, mode)
         with single_blas_thread():
             points = self._fit_embedding(self._rescale(tensor), mode, count, rng)
+            occupied = points.any(axis=1)
+            if not occupied.all():
+                occupied = tensor.slice_sums(mode, power=0) > 0
             random_state = legacy_random_state(self.random_state)
             self.labels_, self._centers = cluster_points(
-                points, count, n_init, random_state, tensor.n_threads
+                points, count, n_init, random_state, tensor.n_threads, occupied
             )
         if len(self._centers) < count:
             warnings.warn(

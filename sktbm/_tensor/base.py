@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from sktbm._tensor import entrywise, sums
-from sktbm._tensor.contraction import contract_entries
+from sktbm._tensor.contraction import add_contractions, contract_entries
 from sktbm._tensor.gram import HollowGram
+from sktbm._tensor.pairwise import pairwise_product
 
 Entries = tuple[np.ndarray, np.ndarray]
 
@@ -93,15 +94,32 @@ class Tensor(ABC):
         """List the slices that hold an entry, at no cost per empty one."""
         return self.reduce_entries(partial(sums.occupied, mode=mode), np.union1d)
 
-    def contract(self, factors: Sequence[Any], mode: int) -> np.ndarray:
+    def contract(
+        self, factors: Sequence[Any], mode: int, allow_sparse: bool = False
+    ) -> Any:
         """Multiply every other mode by its factor, and unfold along `mode`.
 
         A factor is a dense or CSR array with one row per index; that of `mode` is
-        ignored. The result's columns are in lexicographic order.
+        ignored. The result's columns are in lexicographic order. It is dense, or
+        with `allow_sparse` a SciPy COO array where that is much smaller.
         """
-        others = {m: factor for m, factor in enumerate(factors) if m != mode}
+        contract = partial(
+            contract_entries,
+            factors={m: factor for m, factor in enumerate(factors) if m != mode},
+            mode=mode,
+            size=self.shape[mode],
+            allow_sparse=allow_sparse,
+        )
+        return self.reduce_entries(contract, add_contractions)
+
+    def pairwise_dot(self, vectors: np.ndarray, offsets: Sequence[int]) -> np.ndarray:
+        """Multiply by all the two-mode aggregates at once, without forming them.
+
+        Index `i` of mode `m` is row ``offsets[m] + i`` of `vectors` and of the
+        result. Each entry links every two of its indices by its value.
+        """
         return self.reduce_entries(
-            partial(contract_entries, factors=others, mode=mode, size=self.shape[mode])
+            partial(pairwise_product, vectors=vectors, offsets=offsets)
         )
 
     def without_slices(self, mode: int, emptied: np.ndarray) -> Self:

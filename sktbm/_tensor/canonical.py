@@ -24,12 +24,23 @@ def canonical_entries(
         values = values[order]
         if not starts.all():
             first = np.flatnonzero(starts)
-            values, order = np.add.reduceat(widen(values), first), order[first]
+            values, order = _add_runs(values, first), order[first]
         coords = np.take(coords, order, axis=1)
     if not values.all():
         nonzero = values != 0
         coords, values = np.compress(nonzero, coords, axis=1), values[nonzero]
     return coords, values
+
+
+def _add_runs(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    try:
+        # Values that were not finite to begin with get a message of their own later.
+        with np.errstate(over="raise", invalid="ignore"):
+            return np.add.reduceat(widen(values), starts)
+    except FloatingPointError:
+        raise ValueError(
+            "Entries that fall in one cell add up to infinity. Scale the values down."
+        ) from None
 
 
 def widen(values: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `loop` with numba when it is first called; it then runs off the GIL."""
@@ -20,6 +22,13 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
         return machine_code(*arguments)
 
     return call
+
+
+def unsigned(indices: np.ndarray) -> np.ndarray:
+    """Spare a loop the test for negative indices, and a compilation per type."""
+    view = indices.astype(np.int64, copy=False).view(np.uint64)
+    view.flags.writeable = False
+    return view
 
 
 def _compile(loop: Callable[..., Any]) -> Callable[..., Any]:

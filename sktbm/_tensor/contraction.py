@@ -7,11 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._tensor.canonical import BLOCK
-from sktbm._tensor.compiler import compiled
+from sktbm._tensor.compiler import compiled, unsigned
 from sktbm._tensor.threads import spans
 
 # Below this many multiplications NumPy is quick enough, and nothing is compiled.
 COMPILE_FROM = 1 << 17
+# Up to this width, multiplying by zeros is quicker than skipping them.
+_DENSE_WIDTH = 16
+_SPARSE_GAIN = 6
+_MOST_TERMS = 16
 
 
 def contract_entries(
@@ -21,32 +25,41 @@ def contract_entries(
     factors: dict[int, Any],
     mode: int,
     size: int,
-) -> np.ndarray:
+    allow_sparse: bool,
+) -> Any:
     """Sum, per slice, each value times the Kronecker product of its factor rows."""
     width = math.prod(factor.shape[1] for factor in factors.values())
-    result = np.zeros((size, width))
     if len(values) * width < COMPILE_FROM:
-        _contract_in_numpy(coords, values, factors, mode, result)
-        return result
+        return _contract_in_numpy(coords, values, factors, mode, (size, width))
 
-    if len(factors) <= 2 and not any(map(sp.issparse, factors.values())):
-        loop, arguments = _contract_two, _pair_up(factors)
-        modes = [min(factors), max(factors)]
+    room = min(size * width // _SPARSE_GAIN, _MOST_TERMS * len(values))
+    if allow_sparse and room > len(values):
+        cells, terms = np.empty((2, room), dtype=np.int64), np.empty(room)
+        rows, *indices = (unsigned(coords[m]) for m in (mode, *factors))
+        weights, stacked = values.astype(np.float64), _stack(factors, width)
+        count = _expand(rows, tuple(indices), weights, *stacked, width, cells, terms)
+        if count >= 0:
+            return sp.coo_array((terms[:count], cells[:, :count]), (size, width))
+
+    result = np.zeros((size, width))
+    arguments: tuple[Any, ...]
+    if len(factors) <= 2 and width <= _DENSE_WIDTH:
+        loop, modes = _contract_two, [min(factors), max(factors)]
+        arguments = (*_pair_up(factors), result)
     else:
-        loop, arguments = _contract_many, _stack(factors, width)
-        modes = list(factors)
+        loop, modes = _expand, list(factors)
+        no_cells = np.empty((2, 0), dtype=np.int64)
+        arguments = (*_stack(factors, width), width, no_cells, result.ravel())
     for span in spans(len(values), 4 * BLOCK):
-        rows, *indices = (_unsigned(coords[m, span]) for m in (mode, *modes))
-        weights = values[span].astype(np.float64)
-        loop(rows, tuple(indices), weights, *arguments, result)
+        rows, *indices = (unsigned(coords[m, span]) for m in (mode, *modes))
+        loop(rows, tuple(indices), values[span].astype(np.float64), *arguments)
     return result
 
 
-def _unsigned(indices: np.ndarray) -> np.ndarray:
-    """Spare the loops a test for negative indices, and a compilation per type."""
-    view = indices.astype(np.int64, copy=False).view(np.uint64)
-    view.flags.writeable = False
-    return view
+def add_contractions(first: Any, second: Any) -> Any:
+    """Add the results of two parts, each of which may be dense or sparse."""
+    total = first + second
+    return total.tocoo() if sp.issparse(total) else total
 
 
 def _contract_in_numpy(
@@ -54,38 +67,48 @@ def _contract_in_numpy(
     values: np.ndarray,
     factors: dict[int, Any],
     mode: int,
-    result: np.ndarray,
-) -> None:
-    if not len(values):
-        return
-    terms = values.astype(np.float64)[:, None]
-    for other, factor in factors.items():
-        rows = factor[coords[other]]
-        rows = rows.toarray() if sp.issparse(rows) else rows
-        terms = (terms[:, :, None] * rows[:, None, :]).reshape(len(values), -1)
-    width = result.shape[1]
-    cells = coords[mode, :, None] * np.int64(width) + np.arange(width)
-    np.add.at(result.ravel(), cells.ravel(), terms.ravel())
+    shape: tuple[int, int],
+) -> np.ndarray:
+    result = np.zeros(shape)
+    if len(values):
+        terms = values.astype(np.float64)[:, None]
+        for other, factor in factors.items():
+            rows = _dense(factor[coords[other]])
+            terms = (terms[:, :, None] * rows[:, None, :]).reshape(len(values), -1)
+        cells = coords[mode, :, None] * np.int64(shape[1]) + np.arange(shape[1])
+        np.add.at(result.ravel(), cells.ravel(), terms.ravel())
+    return result
+
+
+def _dense(factor: Any) -> np.ndarray:
+    array = factor.toarray() if sp.issparse(factor) else factor
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def _pair_up(factors: dict[int, Any]) -> tuple[np.ndarray, ...]:
     """Give two dense factors; a matrix gets a column of ones as its first."""
-    dense = [np.require(f, np.float64, ["C", "W"]) for f in factors.values()]
+    dense = [_dense(factor) for factor in factors.values()]
     return (np.ones((len(dense[0]), 1)), *dense)[-2:]
 
 
 def _stack(factors: dict[int, Any], width: int) -> tuple[np.ndarray, ...]:
     """Stack the factors' nonzeros in CSR form, with columns scaled by their stride."""
-    starts, columns, weights, first_rows = [np.zeros(1, np.int64)], [], [], [0]
+    counts, columns, weights = [np.zeros(1, np.int64)], [], []
     for factor in factors.values():
-        matrix = sp.csr_array(factor)
-        width //= matrix.shape[1]
-        starts.append(matrix.indptr[1:] + starts[-1][-1])
-        columns.append(matrix.indices * np.int64(width))
-        weights.append(matrix.data.astype(np.float64))
-        first_rows.append(first_rows[-1] + matrix.shape[0])
-    integers = (first_rows, np.concatenate(starts), np.concatenate(columns))
-    return (*(np.asarray(a, np.uint64) for a in integers), np.concatenate(weights))
+        height, rank = factor.shape
+        width //= rank
+        if sp.issparse(factor):
+            count, column, weight = np.diff(factor.indptr), factor.indices, factor.data
+        else:
+            places = np.flatnonzero(factor != 0)
+            row, column = np.divmod(places, rank)
+            count, weight = np.bincount(row, minlength=height), factor.ravel()[places]
+        counts.append(count)
+        columns.append(column * np.int64(width))
+        weights.append(weight)
+    first_rows = np.cumsum([len(count) for count in counts]) - 1
+    integers = (first_rows, np.cumsum(np.concatenate(counts)), np.concatenate(columns))
+    return (*map(unsigned, integers), np.concatenate(weights, dtype=np.float64))
 
 
 @compiled
@@ -108,7 +131,7 @@ def _contract_two(
 
 
 @compiled
-def _contract_many(
+def _expand(
     rows: np.ndarray,
     indices: tuple[np.ndarray, ...],
     values: np.ndarray,
@@ -116,30 +139,43 @@ def _contract_many(
     starts: np.ndarray,
     columns: np.ndarray,
     weights: np.ndarray,
+    width: int,
+    cells: np.ndarray,
     result: np.ndarray,
-) -> None:
-    """Expand only the nonzeros of the factors, of which memberships have few."""
-    places = np.empty(result.shape[1], dtype=np.uint64)
-    terms = np.empty(result.shape[1])
-    last = len(indices) - 1
+) -> int:
+    """Multiply out only the nonzeros of the factors, of which memberships have few.
+
+    If `cells` is empty, the terms are added into the flat, dense `result`. Otherwise
+    they are listed in `cells` and `result`, and counted; -1 means that they overflow.
+    """
+    places = np.empty(width, dtype=np.uint64)
+    terms = np.empty(width)
     one = np.uint64(1)
+    n_listed = 0
     for entry in range(len(values)):
         places[0], terms[0], count = 0, values[entry], 1
-        for factor in range(last):
+        for factor in range(len(indices)):
             row = first_rows[factor] + indices[factor][entry]
             begin, end = starts[row], starts[row + one]
             filled = count * int(np.int64(end - begin))
             # Backwards, so that a term is read before its place is written over.
-            target = filled
+            target = np.uint64(filled)
             for term in range(count - 1, -1, -1):
-                place, weight = places[term], terms[term]
+                place, weight = places[np.uint64(term)], terms[np.uint64(term)]
                 for stored in range(begin, end):
-                    target -= 1
+                    target -= one
                     places[target] = place + columns[stored]
                     terms[target] = weight * weights[stored]
             count = filled
-        row = first_rows[last] + indices[last][entry]
-        for term in range(count):
-            place, weight = places[term], terms[term]
-            for stored in range(starts[row], starts[row + one]):
-                result[rows[entry], place + columns[stored]] += weight * weights[stored]
+        if cells.shape[1] == 0:
+            first = rows[entry] * np.uint64(width)
+            for term in range(count):
+                result[first + places[term]] += terms[term]
+        elif n_listed + count > len(result):
+            return -1
+        else:
+            for term in range(count):
+                cells[0, n_listed], cells[1, n_listed] = rows[entry], places[term]
+                result[n_listed] = terms[term]
+                n_listed += 1
+    return n_listed

@@ -22,9 +22,7 @@ def as_tensor(X: Any, n_jobs: int | None = None) -> Tensor:
     n_threads = count_threads(n_jobs)
     coords, values, shape = read_entries(X)
     _check_shape(shape)
-    # Sums of repeated cells that overflow are caught just below.
-    with np.errstate(over="ignore", invalid="ignore"):
-        coords, values = canonical_entries(coords, values, shape, n_threads)
+    coords, values = canonical_entries(coords, values, shape, n_threads)
     tensor = MemoryTensor(coords, values, shape, n_threads)
     check_finite(tensor)
     return tensor
@@ -131,6 +129,13 @@ def _check_dense(X: Any) -> np.ndarray:
         return array
     if any(isinstance(value, str | bytes) for value in array.flat):
         raise ValueError(f"X contains text, but it must hold numbers. {_TABLE_HINT}")
+    if any(map(sp.issparse, array.flat)):
+        raise TypeError(
+            "X is a list of sparse matrices. Stack them into one tensor with "
+            "sparse.stack or sktbm.io.from_layers."
+        )
+    if hasattr(X, "isna") and X.isna().to_numpy().any():
+        raise ValueError("X contains NaN or missing values. Fill them, as by fillna(0).")
     _check_shape(array.shape)
     try:
         return check_array(array, allow_nd=True, ensure_all_finite=False)

@@ -43,3 +43,24 @@ def scale_down(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Divide by a power of two."""
     return coords, np.ldexp(values.astype(np.float64, copy=False), -exponent)
+
+
+def divide(
+    coords: np.ndarray, values: np.ndarray, *, unit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Express the values in another unit."""
+    return coords, np.divide(values, unit, dtype=np.float64)
+
+
+def log_counts(coords: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Take ``1 + log |y|`` of magnitudes above one, and keep the sign."""
+    magnitudes = np.abs(values, dtype=np.float64)
+    np.minimum(magnitudes, 1 + np.log(np.maximum(magnitudes, 1)), out=magnitudes)
+    return coords, np.copysign(magnitudes, values, out=magnitudes)
+
+
+def binary_counts(
+    coords: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep only the sign."""
+    return coords, np.where(values < 0, np.int8(-1), np.int8(1))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 import sparse
 
 from sktbm import HSC, AggregateSVD, Aggregator
@@ -23,6 +24,8 @@ BAD_TENSORS = [
     (np.ones((2, 2), complex), "Complex"),
     ([["1", "2"], ["3", "4"]], "from_frame"),
     (pd.DataFrame({"user": ["a", "b"], "n": [1, 2]}), "text.*from_frame"),
+    (pd.DataFrame({"a": [1, None], "b": [1, 2]}, dtype="Int64"), "NaN"),
+    ([sp.eye_array(2), sp.eye_array(2)], "Stack"),
     (np.ma.masked_equal([[1, 2], [3, 4]], 2), "masked"),
     ([[1, 2], [3]], "rectangular"),
     (sparse.COO(CELLS, [2.0, 3.0], shape=(2, 2), fill_value=1.0), "fill_value"),

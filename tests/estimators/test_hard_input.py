@@ -94,11 +94,11 @@ def test_a_mode_of_size_one_changes_nothing(kind, axis, easy):
 
 
 @each_clusterer
-@pytest.mark.parametrize("n_empty", [3, 200])
+@pytest.mark.parametrize("n_empty", [3, 60, 200])
 def test_empty_slices_leave_the_others_alone(kind, n_empty, easy):
     X, labels = easy
     padded = make_coo(X.coords, X.data, tuple(size + n_empty for size in X.shape))
-    model = make(kind, n_clusters=2 + (n_empty > 60)).fit(padded)
+    model = make(kind).fit(padded)
     assert accuracy(labels, model.labels_[:60]) == 1
 
 
@@ -134,6 +134,12 @@ def test_hopeless_input_gets_labels_and_a_warning(kind, X, message):
     assert_array_equal(np.unique(model.labels_), range(model.labels_.max() + 1))
     assert_array_equal(model.predict(X), model.labels_)
     assert model.score(X) == 0
+
+
+@pytest.mark.filterwarnings("ignore:Found . cluster")
+def test_signs_that_cancel_in_the_aggregate_are_named():
+    with pytest.warns(UserWarning, match="cancel in the aggregate"):
+        AggregateSVD().fit(np.ones((3, 3, 2)) * [1, -1])
 
 
 @pytest.mark.parametrize("kind", [VanillaSVD, AggregateSVD, HSC])

@@ -44,11 +44,12 @@ def test_trimmed_training_slices_keep_their_labels(model):
     assert_array_equal(model.predict(take(X, range(20))), labels[:20])
 
 
-def test_twins_keep_their_own_rows():
-    twins = np.array([[3, 0], [3, 0], [0, 1], [0, 2]])
-    step = GramEmbedding(2).fit(twins)
-    assert_allclose(step.eigenvalues_, [9, -9])
-    assert_array_equal(step.transform(twins), step.embedding_)
+def test_identical_slices_get_one_label():
+    twins = np.kron(np.eye(2), np.ones((50, 10)))
+    with pytest.warns(UserWarning, match="Found 2 cluster"):
+        model = HollowSVD(3, random_state=0).fit(twins)
+    assert_allclose(model.eigenvalues_, [490, 490, -10])
+    assert_array_equal(model.predict(twins[::-1]), np.repeat([1, 0], 50))
 
 
 @pytest.mark.parametrize("kind", [HollowSVD, VanillaSVD, Trimmer, GramEmbedding])
