@@ -3,7 +3,7 @@ import math
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sktbm._tensor import collisions, contraction
+from sktbm._tensor import collisions, contraction, pairwise
 
 settings.register_profile(
     "seeded",
@@ -21,4 +21,5 @@ def each_engine(request, monkeypatch):
     """Run a test on both sides of the switch to the compiled loops."""
     threshold = 1 if request.param == "compiled" else math.inf
     monkeypatch.setattr(collisions, "COMPILE_FROM", threshold)
+    monkeypatch.setattr(pairwise, "COMPILE_FROM", threshold)
     monkeypatch.setattr(contraction, "COMPILE_FROM", threshold)

@@ -74,7 +74,9 @@ def rough_eigenpairs(
         first = image / edge
         second = 2 * apply(first) / edge - basis
         block = 2 * apply(second) / edge - first
-    return pad_columns(values[:rank], rank), pad_columns(basis @ rotation[:, :rank], rank)
+    return pad_columns(values[:rank], rank), pad_columns(
+        basis @ rotation[:, :rank], rank
+    )
 
 
 def pad_columns(array: np.ndarray, width: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from sktbm._tensor import HollowGram, Tensor
 def check_contraction_size(tensor: Tensor, ranks: Sequence[int]) -> None:
     """Refuse ranks at which a basis or a contraction would not fit in memory."""
     for mode, size in enumerate(tensor.shape):
-        check_embedding_size(tensor, mode, ranks[mode])
+        check_embedding_size(tensor, mode, ranks[mode] if ranks[mode] < size else 1)
         width = math.prod(ranks) // ranks[mode]
         check_memory(
             3 * size * width,

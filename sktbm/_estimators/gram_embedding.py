@@ -5,7 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from sktbm._algorithms.embedding import degree_weights, gram_spectrum, merge_twins, unit_rows
+from sktbm._algorithms.embedding import (
+    degree_weights,
+    gram_spectrum,
+    merge_twins,
+    unit_rows,
+)
 from sktbm._checks import check_integer, check_mode, check_option
 from sktbm._estimators.gram_base import GramEstimator
 from sktbm._estimators.parameters import make_generator

@@ -43,6 +43,24 @@ def check_one_per_mode(n_clusters: Any, order: int) -> list[Any]:
     return entries
 
 
+def check_cells(coords: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return `coords` as an integer array with one column per cell of `shape`."""
+    cells = np.asarray(coords)
+    if cells.ndim != 2 or len(cells) != len(shape):
+        raise ValueError(
+            f"coords must have shape ({len(shape)}, m), with one column per cell as "
+            f"in COO.coords; got shape {cells.shape}."
+        )
+    if cells.size and cells.dtype.kind not in "iu":
+        raise TypeError(f"coords must hold integers; got {cells.dtype}.")
+    cells = cells.astype(np.intp, copy=False)
+    if ((cells < 0) | (cells >= np.array(shape)[:, None])).any():
+        raise ValueError(
+            f"coords has cells outside the training shape {shape}. They count from 0."
+        )
+    return cells
+
+
 def legacy_random_state(random_state: Any) -> np.random.RandomState:
     """Give the kind of generator that scikit-learn's k-means draws from."""
     if isinstance(random_state, np.random.Generator):

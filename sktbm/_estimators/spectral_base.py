@@ -69,7 +69,7 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
         count = self._count_clusters(tensor.shape, mode)
         with single_blas_thread():
             points = self._fit_embedding(self._rescale(tensor), mode, count, rng)
-            occupied = points.any(axis=1)
+            occupied = np.count_nonzero(points, axis=1) > 0
             if not occupied.all():
                 occupied = tensor.slice_sums(mode, power=0) > 0
             random_state = legacy_random_state(self.random_state)

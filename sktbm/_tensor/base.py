@@ -73,6 +73,11 @@ class Tensor(ABC):
         below, above = self.reduce_entries(sums.value_reach, np.maximum)
         return -float(below), float(above)
 
+    @cached_property
+    def least_magnitude(self) -> float:
+        """The smallest absolute value of an entry."""
+        return float(self.reduce_entries(sums.least_magnitude, min))
+
     @property
     def is_signed(self) -> bool:
         """Whether any value is negative."""
@@ -83,6 +88,10 @@ class Tensor(ABC):
         return self.reduce_entries(
             partial(sums.slice_sums, mode=mode, size=self.shape[mode], power=power)
         )
+
+    def log_factorials(self, unit: float) -> float:
+        """Sum ``log((value / unit)!)`` over the entries."""
+        return float(self.reduce_entries(partial(sums.log_factorials, unit=unit)))
 
     def fingerprints(self, mode: int) -> np.ndarray:
         """Hash the content of each slice to 64 bits."""
@@ -142,6 +151,22 @@ class Tensor(ABC):
     def split_signs(self) -> Self:
         """Add a last mode that holds the positive part at 0, the negative at 1."""
         return self.map_entries(entrywise.split_signs, (*self.shape, 2))
+
+    def with_counts(self, counts: str) -> Self:
+        """Transform the magnitudes of the values: "raw", "log" or "binary"."""
+        if counts == "raw":
+            return self
+        log = counts == "log"
+        return self.map_entries(
+            entrywise.log_counts if log else entrywise.binary_counts
+        )
+
+    def mirror_overlap(self, modes: tuple[int, int]) -> float:
+        """Sum the products of each cell with the one that has `modes` swapped."""
+        paired = self.map_entries(
+            partial(entrywise.pair_with_mirror, modes=modes), (*self.shape, 2)
+        )
+        return float(paired.hollow_gram(self.order).loads[0])
 
     def safe_exponent(self) -> int:
         """Find the power of two to divide by before multiplying values together."""

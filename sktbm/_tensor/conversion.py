@@ -135,7 +135,9 @@ def _check_dense(X: Any) -> np.ndarray:
             "sparse.stack or sktbm.io.from_layers."
         )
     if hasattr(X, "isna") and X.isna().to_numpy().any():
-        raise ValueError("X contains NaN or missing values. Fill them, as by fillna(0).")
+        raise ValueError(
+            "X contains NaN or missing values. Fill them, as by fillna(0)."
+        )
     _check_shape(array.shape)
     try:
         return check_array(array, allow_nd=True, ensure_all_finite=False)

@@ -1,4 +1,4 @@
-"""Changes that treat each entry on its own and keep the entries' order."""
+"""Changes that treat each entry on its own."""
 
 import numpy as np
 
@@ -45,11 +45,14 @@ def scale_down(
     return coords, np.ldexp(values.astype(np.float64, copy=False), -exponent)
 
 
-def divide(
-    coords: np.ndarray, values: np.ndarray, *, unit: float
+def pair_with_mirror(
+    coords: np.ndarray, values: np.ndarray, *, modes: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Express the values in another unit."""
-    return coords, np.divide(values, unit, dtype=np.float64)
+    """Add a last mode that holds the tensor at 0, and it with `modes` swapped at 1."""
+    mirror = coords.copy()
+    mirror[list(modes)] = coords[list(modes[::-1])]
+    side = np.repeat(np.arange(2, dtype=coords.dtype), len(values))
+    return np.vstack([np.hstack([coords, mirror]), side]), np.tile(values, 2)
 
 
 def log_counts(coords: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Summaries of entries that can be taken part by part and then combined."""
 
 import numpy as np
+from scipy.special import gammaln
 
 from sktbm._tensor.canonical import BLOCK
 from sktbm._tensor.threads import spans
@@ -19,6 +20,17 @@ def count_entries(coords: np.ndarray, values: np.ndarray) -> int:
 def value_reach(coords: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Give how far the values reach below and above zero; NaN if any is NaN."""
     return np.array([-float(values.min(initial=0)), float(values.max(initial=0))])
+
+
+def least_magnitude(coords: np.ndarray, values: np.ndarray) -> float:
+    """Give the smallest absolute value; infinity if there are none."""
+    return float(np.abs(values, dtype=np.float64).min(initial=np.inf))
+
+
+def log_factorials(coords: np.ndarray, values: np.ndarray, *, unit: float) -> float:
+    """Sum ``log((value / unit)!)``, the constant of a Poisson likelihood."""
+    counts = values[values != unit].astype(np.float64) / unit
+    return float(gammaln(counts + 1).sum())
 
 
 def occupied(coords: np.ndarray, values: np.ndarray, *, mode: int) -> np.ndarray:

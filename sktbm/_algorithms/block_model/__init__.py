@@ -1,0 +1,1 @@
+"""The degree-corrected Poisson block model: its starts, EM and search."""
