@@ -1,5 +1,7 @@
 """From the forms that data comes in to a sparse tensor."""
 
 from sktbm.io._frame import from_frame
+from sktbm.io._hyperedges import from_hyperedges
+from sktbm.io._layers import from_layers
 
-__all__ = ["from_frame"]
+__all__ = ["from_frame", "from_hyperedges", "from_layers"]
