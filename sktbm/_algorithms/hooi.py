@@ -44,12 +44,13 @@ def initial_basis(
     return basis
 
 
-def sweep(tensor: Tensor, bases: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Update each mode's basis in turn, from the newest bases of the others."""
+def sweep(tensor: Tensor, bases: Sequence[np.ndarray], last: int) -> list[np.ndarray]:
+    """Update each basis in turn from the newest of the others, ending with `last`."""
     bases = list(bases)
-    for mode, basis in enumerate(bases):
-        left, _, _ = truncated_svd(tensor.contract(bases, mode), basis.shape[1])
-        bases[mode] = left
+    for mode in sorted(range(tensor.order), key=lambda mode: mode == last):
+        bases[mode] = truncated_svd(tensor.contract(bases, mode), bases[mode].shape[1])[
+            0
+        ]
     return bases
 
 

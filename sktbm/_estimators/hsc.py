@@ -22,7 +22,7 @@ class HSC(SpectralClusterer):
     """High-order spectral clustering: a spectral start refined across the modes.
 
     Each mode gets a basis `Uⱼ` from its Gram matrix. Sweeps of higher-order
-    orthogonal iteration (HOOI) refine the bases in the order of the modes, and
+    orthogonal iteration (HOOI) refine the bases, that of `mode` last, and
     k-means++ clusters the rows of ``U Uᵀ mat(X ×ⱼ Uⱼᵀ)``. The method is due to Han,
     Luo, Wang and Zhang (2022); the hollow start, to Välimaa and Leskelä.
 
@@ -149,7 +149,7 @@ class HSC(SpectralClusterer):
             for m, r in enumerate(ranks)
         ]
         for _ in range(n_iter):
-            bases = hooi.sweep(tensor, bases)
+            bases = hooi.sweep(tensor, bases, last=mode)
         points, self._projection = hooi.project(tensor, bases, mode)
         self._bases = bases
         return points

@@ -79,7 +79,7 @@ def test_hsc(shape, mode, init, n_iter):
     np.moveaxis(array, mode, 0)[trimmed] = 0
     gram = reference.hollow_gram if init == "hollow" else lambda Y: Y @ Y.T
     bases = [leading(gram(unfolding(array, m)), 3)[1] for m in range(len(shape))]
-    for m in list(range(len(shape))) * n_iter:
+    for m in [*(m for m in range(len(shape)) if m != mode), mode] * n_iter:
         bases[m] = np.linalg.svd(reference.contraction(array, bases, m))[0][:, :3]
     rows = bases[mode] @ bases[mode].T @ reference.contraction(array, bases, mode)
     assert_array_equal(model.trimmed_, trimmed)

@@ -153,12 +153,16 @@ def _counts_to_fix(
     search: Search, fit: Fit, max_clusters: int
 ) -> dict[int, tuple[int, bool]]:
     """Find the open groups that have too many clusters: their count, and if capped."""
+    groups = search.problem.groups
+    # The other modes are what tells the last one's clusters apart.
+    needed = groups[-1].n_clusters or 1
     fixed = {}
-    for place, (modes, given) in enumerate(search.problem.groups):
-        count = (
-            given or coarse_count(fit, place, modes, search.depth) or fit.counts[place]
-        )
-        if not given and (count != fit.counts[place] or count > max_clusters):
+    for place, (modes, given) in enumerate(groups):
+        if given:
+            continue
+        found = fit.counts[place]
+        count = min(max(coarse_count(fit, place, modes, search.depth), needed), found)
+        if count < found or count > max_clusters:
             fixed[place] = min(count, max_clusters), count > max_clusters
     return fixed
 

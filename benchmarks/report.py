@@ -1,0 +1,15 @@
+"""Write a benchmark's table where the manual includes it."""
+
+from pathlib import Path
+
+from tabulate import tabulate
+
+RESULTS = Path(__file__).resolve().parent / "results"
+
+
+def write_table(name, rows):
+    """Print rows, given as dicts, as a Markdown table, and save it."""
+    table = tabulate(rows, headers="keys", tablefmt="pipe", disable_numparse=True)
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.md").write_text(table + "\n", encoding="utf-8")
+    print(table, end="\n\n", flush=True)
