@@ -1,31 +1,58 @@
-"""From a table of events to a tensor of counts."""
+"""From a table of events to a tensor."""
 
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from sktbm._checks import is_sequence
-from sktbm._extras import import_extra
 from sktbm._tensor.canonical import canonical_entries
 from sktbm._tensor.export import make_coo
+from sktbm.io._frame_backends import collect, column_names
+from sktbm.io._frame_encoding import encode, make_names
+from sktbm.io._frame_keys import factorize, rows
+from sktbm.io._frame_layout import check_layout
 
 
-def from_frame(frame: Any, modes: Any) -> tuple[Any, dict[Any, np.ndarray]]:
-    """Count the rows of a table by the values of some of its columns.
+def from_frame(
+    frame: Any,
+    modes: Any,
+    *,
+    values: Any = None,
+    shared_modes: Any = None,
+    symmetric: bool = False,
+    names: Mapping[Any, Any] | None = None,
+) -> tuple[Any, dict[Any, np.ndarray]]:
+    """Count or add up the rows of a table by the values of some of its columns.
 
     Parameters
     ----------
-    frame : pandas, Polars or PyArrow table
+    frame : pandas DataFrame, Polars DataFrame or LazyFrame, or PyArrow Table
         One row per event.
-    modes : list of str
-        The columns that become the modes, in order; at least two.
+    modes : list of column names
+        The columns that become the modes, in order; at least two. They may hold
+        strings, numbers, categoricals or dates, and no missing values.
+    values : column name, default=None
+        A column of finite weights. By default each row counts 1.
+    shared_modes : list of column names, or list of such lists, default=None
+        Columns that refer to the same things, such as ``["source", "target"]``.
+        They get one index, the union of their values.
+    symmetric : bool, default=False
+        Whether to add each row at every distinct permutation of its shared
+        columns. A row on the diagonal is thus added once.
+    names : dict, default=None
+        The names from an earlier call, to encode new rows for ``predict``. Mode 0
+        then holds exactly the values of its column in `frame`, or of its whole
+        group if that is mirrored. The other modes keep their index, and rows with
+        values outside it are left out with a warning.
 
     Returns
     -------
     X : sparse.COO
-        The number of rows for each combination of values.
-    names : dict
-        For each column, the sorted values that index its mode.
+        The total weight of each combination of values, as int64 or float64.
+    names : dict of ndarray
+        For each column in `modes`, the sorted values that index its mode. Times
+        with a time zone are given in UTC.
 
     Examples
     --------
@@ -38,26 +65,35 @@ def from_frame(frame: Any, modes: Any) -> tuple[Any, dict[Any, np.ndarray]]:
            [2, 0]])
     >>> names["item"]
     array([7, 9])
+
+    A new user, against the same items:
+
+    >>> new = pd.DataFrame({"user": ["c"], "item": [9]})
+    >>> from_frame(new, ["user", "item"], names=names)[0].todense()
+    array([[0, 1]])
     """
-    nw = import_extra("narwhals", "frames")
-    table = nw.from_native(frame, eager_only=True)
-    if not is_sequence(modes) or len(set(modes)) < max(len(modes), 2):
-        raise ValueError(
-            f"modes must list two or more distinct columns; got {modes!r}."
+    layout = check_layout(
+        column_names(frame),
+        modes,
+        values=values,
+        shared_modes=shared_modes,
+        symmetric=symmetric,
+        names=names,
+    )
+    table = collect(frame, layout.columns)
+    columns = [factorize(table, column) for column in layout.modes]
+    index = make_names(layout, [column.keys for column in columns], names)
+    coords, weights, n_left_out = encode(table, layout, index, columns)
+    del table, columns  # The sort that follows is the peak of memory.
+    if n_left_out:
+        warnings.warn(
+            f"Left out {rows(n_left_out)} with values that are not in names, in the "
+            f"columns {list(layout.modes[1:])!r}. Only mode 0 can take new values: "
+            "to use these rows, build the tensor without names and fit again.",
+            stacklevel=2,
         )
-    names, coords = {}, []
-    for column in modes:
-        if column not in table.columns:
-            raise ValueError(
-                f"The table has no column {column!r}. Choose from {table.columns}."
-            )
-        keys = table.get_column(column)
-        if n_missing := keys.null_count():
-            raise ValueError(
-                f"Column {column!r} is missing in {n_missing} rows. Drop or fill them."
-            )
-        names[column], codes = np.unique(keys.to_numpy(), return_inverse=True)
-        coords.append(codes)
-    shape = [len(index) for index in names.values()]
-    counts = np.ones(len(table), dtype=np.int64)
-    return make_coo(*canonical_entries(np.stack(coords), counts, shape), shape), names
+    shape = [len(keys) for keys in index.values()]
+    coords, weights = canonical_entries(coords, weights, shape)
+    # Weights that needed no sorting may still belong to the caller's table.
+    weights = weights.copy()
+    return make_coo(coords.astype(np.intp, copy=False), weights, shape), index

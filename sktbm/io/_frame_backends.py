@@ -1,0 +1,145 @@
+"""What differs between pandas, Polars and PyArrow.
+
+narwhals has no `factorize`, and each library's own hash table is several times
+faster than a sort, so that one step is written per library.
+"""
+
+from collections.abc import Hashable
+from datetime import UTC
+from typing import Any
+
+import numpy as np
+
+from sktbm._extras import import_extra
+
+
+def column_names(frame: Any) -> list[Hashable]:
+    """List the columns of a table, repeats included, without reading a row."""
+    kinds = import_extra("narwhals", "frames").dependencies
+    if kinds.is_pandas_like_dataframe(frame):
+        return list(frame.columns)
+    if kinds.is_polars_dataframe(frame) or kinds.is_polars_lazyframe(frame):
+        return frame.collect_schema().names()
+    if kinds.is_pyarrow_table(frame):
+        return frame.column_names
+    raise TypeError(
+        "frame must be a pandas or Polars DataFrame or a PyArrow Table; got a "
+        f"{type(frame).__name__}. Convert it first, as with pandas.DataFrame(frame)."
+    )
+
+
+def collect(frame: Any, columns: list[Hashable]) -> Any:
+    """Compute the given columns of a lazy table; return any other as it is."""
+    if import_extra("narwhals", "frames").dependencies.is_polars_lazyframe(frame):
+        return frame.select(columns).collect()
+    return frame
+
+
+def read_numbers(table: Any, column: Hashable) -> np.ndarray | None:
+    """Return a column of plain numbers without nulls, and None for any other."""
+    nw = import_extra("narwhals", "frames")
+    series = nw.from_native(table[column], series_only=True)
+    dtype = series.dtype
+    if dtype in (nw.Int128, nw.UInt128):
+        return None
+    plain = dtype.is_integer() or dtype.is_float() or dtype == nw.Boolean
+    if not plain or series.null_count():
+        return None
+    numbers = series.to_numpy()
+    return numbers if numbers.dtype.kind in "biuf" else None
+
+
+def hash_column(table: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values that occur, in any order, and each row's position in them.
+
+    The position of a null is -1.
+    """
+    kinds = import_extra("narwhals", "frames").dependencies
+    series = table[column]
+    if len(series) == 0:
+        return np.empty(0, dtype=object), np.empty(0, dtype=np.intp)
+    if kinds.is_polars_series(series):
+        return _hash_polars(series, column)
+    if kinds.is_pyarrow_chunked_array(series):
+        return _hash_arrow(series, column)
+    if hasattr(series.dtype, "pyarrow_dtype"):
+        return _hash_arrow(series.array.__arrow_array__(), column)
+    return _hash_pandas(series, column)
+
+
+def _hash_pandas(series: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
+    if series.dtype == np.float16:
+        series = series.astype(np.float32)  # pandas has no index of this type.
+    try:
+        codes, distinct = series.factorize()
+    except TypeError as error:
+        raise _nested_error(column) from error
+    if distinct.dtype == "category":
+        distinct = distinct.categories.take(distinct.codes)
+    if getattr(distinct, "tz", None) is not None:
+        distinct = distinct.tz_convert("UTC")
+    return distinct.to_numpy(getattr(distinct.dtype, "numpy_dtype", None)), codes
+
+
+def _hash_polars(series: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
+    import polars as pl
+
+    dtype = series.dtype
+    if dtype.is_nested() or dtype == pl.Object:
+        raise _nested_error(column)
+    if series.null_count() == len(series):
+        return np.empty(0, dtype=object), np.full(len(series), -1)
+    distinct = series.unique().drop_nulls()
+    codes = series.to_physical().replace_strict(
+        distinct.to_physical(),
+        pl.int_range(len(distinct), eager=True),
+        default=-1,
+        return_dtype=pl.Int64,
+    )
+    if dtype.is_integer() and str(dtype).endswith("128"):
+        keys = np.array(distinct.to_list(), dtype=object)
+    elif getattr(dtype, "time_zone", None):
+        keys = _in_utc(distinct.to_numpy(), column)
+    else:
+        keys = distinct.to_numpy()
+    return keys, codes.to_numpy()
+
+
+def _hash_arrow(chunks: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
+    import pyarrow as pa
+
+    if pa.types.is_nested(chunks.type):
+        raise _nested_error(column)
+    if chunks.null_count == len(chunks):
+        return np.empty(0, dtype=object), np.full(len(chunks), -1)
+    encoded = chunks.dictionary_encode().combine_chunks()
+    distinct = encoded.dictionary
+    codes = encoded.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+    if pa.types.is_dictionary(chunks.type):
+        # A ready-made dictionary may hold nulls, and values that no row has.
+        used = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:] > 0
+        used &= distinct.is_valid().to_numpy(zero_copy_only=False)
+        codes = np.append(np.where(used, np.cumsum(used) - 1, -1), -1)[codes]
+        if distinct.type == pa.string_view():
+            distinct = distinct.cast(pa.large_string())  # Views cannot be filtered.
+        distinct = distinct.filter(used)
+    keys = distinct.to_numpy(zero_copy_only=False)
+    return _in_utc(keys, column) if getattr(distinct.type, "tz", None) else keys, codes
+
+
+def _in_utc(instants: np.ndarray, column: Hashable) -> np.ndarray:
+    """Attach the zone that `datetime64` lacks, so no local time can match these."""
+    rounded = instants.astype("datetime64[us]")
+    if (rounded != instants).any():
+        raise ValueError(
+            f"Column {column!r} has both a time zone and nanoseconds, which Python's "
+            "datetime cannot hold. Round the times, or remove the time zone."
+        )
+    return np.array([time.replace(tzinfo=UTC) for time in rounded.tolist()])
+
+
+def _nested_error(column: Hashable) -> TypeError:
+    return TypeError(
+        f"Column {column!r} holds lists, records or other compound objects. Explode "
+        "it to one value per row, or convert it to text."
+    )

@@ -1,0 +1,122 @@
+"""The arguments of `from_frame`, checked against a table's column names alone."""
+
+from collections.abc import Hashable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+from sktbm._checks import check_option, is_sequence
+
+
+class Layout(NamedTuple):
+    """The part that each column plays in the tensor."""
+
+    modes: tuple[Hashable, ...]
+    values: Hashable | None
+    # Positions in `modes` that have one index; an unshared mode is a group of one.
+    groups: tuple[tuple[int, ...], ...]
+    symmetric: bool
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The columns to read, each once."""
+        weights = () if self.values is None else (self.values,)
+        return list(dict.fromkeys(self.modes + weights))
+
+
+def check_layout(
+    columns: Sequence[Hashable],
+    modes: Any,
+    *,
+    values: Any = None,
+    shared_modes: Any = None,
+    symmetric: bool = False,
+    names: Any = None,
+) -> Layout:
+    """Check the arguments of `from_frame` for a table that has `columns`."""
+    message = f"modes must be a list of two or more distinct columns; got {modes!r}."
+    if not is_sequence(modes) or isinstance(modes, Set):
+        raise TypeError(message)
+    modes = tuple(modes)
+    for column in modes:
+        _check_column(column, columns, "modes")
+    if len(set(modes)) < max(len(modes), 2):
+        raise ValueError(message)
+    if values is not None:
+        _check_column(values, columns, "values")
+    groups = _check_groups(shared_modes, modes)
+    check_option(symmetric, "symmetric", (False, True))
+    if symmetric and len(groups) == len(modes):
+        raise ValueError(
+            "symmetric=True needs shared_modes, to know which columns to mirror. "
+            f"Pass, for example, shared_modes={list(modes[:2])!r}."
+        )
+    if names is not None:
+        _check_names(names, modes)
+    return Layout(modes, values, groups, bool(symmetric))
+
+
+def _check_column(column: Any, columns: Sequence[Hashable], argument: str) -> None:
+    if not isinstance(column, Hashable):
+        raise TypeError(
+            f"{argument} must refer to a column by its name; got a "
+            f"{type(column).__name__}. Put the data in the table and pass its name."
+        )
+    count = sum(name == column for name in columns if _alike(name, column))
+    if count == 0:
+        listed = ", ".join(map(repr, columns[:20])) + ", ..." * (len(columns) > 20)
+        raise ValueError(
+            f"The table has no column {column!r}, which {argument} names. "
+            f"Choose from [{listed}]."
+        )
+    if count > 1:
+        raise ValueError(
+            f"The table has {count} columns named {column!r}. Rename all but one."
+        )
+
+
+def _alike(first: Any, second: Any) -> bool:
+    # A NumPy scalar would compare with each level of a pandas MultiIndex label.
+    return isinstance(first, tuple) == isinstance(second, tuple)
+
+
+def _check_groups(
+    shared_modes: Any, modes: tuple[Hashable, ...]
+) -> tuple[tuple[int, ...], ...]:
+    position = {column: mode for mode, column in enumerate(modes)}
+
+    def is_mode(item: Any) -> bool:
+        return isinstance(item, Hashable) and item in position
+
+    message = (
+        f"shared_modes must list two or more of the columns {list(modes)!r}, or "
+        f"several such groups, with no column twice; got {shared_modes!r}."
+    )
+    if shared_modes is not None and not is_sequence(shared_modes):
+        raise TypeError(message)
+    listed = [] if shared_modes is None else list(shared_modes)
+    if any(is_mode(item) or not is_sequence(item) for item in listed):
+        listed = [listed]
+    groups = []
+    for group in map(list, listed):
+        if len(group) < 2 or not all(map(is_mode, group)):
+            raise ValueError(message)
+        groups.append(tuple(sorted(position[column] for column in group)))
+    shared = [mode for group in groups for mode in group]
+    if len(set(shared)) < len(shared):
+        raise ValueError(message)
+    alone = [(mode,) for mode in range(len(modes)) if mode not in shared]
+    return tuple(sorted(groups + alone))
+
+
+def _check_names(names: Any, modes: tuple[Hashable, ...]) -> None:
+    advice = "Pass the names that from_frame returned for the training table."
+    if not isinstance(names, Mapping):
+        raise TypeError(f"names must be a dict; got a {type(names).__name__}. {advice}")
+    for column in modes[1:]:
+        if column not in names:
+            raise ValueError(f"names has no entry for column {column!r}. {advice}")
+        index = names[column]
+        flat = is_sequence(index) and getattr(index, "ndim", 1) == 1
+        if not flat or isinstance(index, Set | Mapping):
+            raise TypeError(
+                f"names[{column!r}] must be a list or 1-D array of keys. {advice}"
+            )
