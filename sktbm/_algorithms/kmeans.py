@@ -1,12 +1,18 @@
 """The last step of every spectral method: k-means++ on the embedding."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.cluster import k_means, kmeans_plusplus
 
 from sktbm._tensor.threads import map_threads, single_openmp_thread, spans
 
-_THREADS_FROM = 5000
+_THREADS_FROM = 100_000
+_LEAST_SAMPLE = 1024
+_SAMPLE_PER_CLUSTER = 256
+# With this many times the sample's points, the starts are compared on the sample.
+SAMPLE_FROM = 4
 
 
 def find_centers(
@@ -18,7 +24,8 @@ def find_centers(
 ) -> np.ndarray:
     """Keep the best of `n_init` starts, drawn just as `KMeans` draws them.
 
-    There are fewer centers than `n_clusters` if there are fewer distinct points.
+    Among many points, the starts run on a sample and only the best on all. There
+    are fewer centers than `n_clusters` if there are fewer distinct points.
     """
     unit = _unit(points)
     points = points / unit
@@ -27,17 +34,26 @@ def find_centers(
         return points[distinct] * unit
     mean = points.mean(axis=0)
     points = points - mean
-    seeds = [_seed(points, n_clusters, random_state) for _ in range(n_init)]
-
-    def descend(seed: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        with single_openmp_thread():
-            return k_means(points, n_clusters, init=seed, n_init=1)
-
-    runs = map_threads(descend, seeds, n_threads if len(points) >= _THREADS_FROM else 1)
-    inertias = np.array([inertia for _, _, inertia in runs])
+    size = max(_LEAST_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters)
+    sample, weights = points, None
+    if len(points) >= SAMPLE_FROM * size:
+        sample, weights = _coreset(points, size, random_state)
+        if _distinct_rows(sample, n_clusters) is not None:
+            sample, weights = points, None
+    seeds = [
+        kmeans_plusplus(
+            sample, n_clusters, sample_weight=weights, random_state=random_state
+        )[0]
+        for _ in range(n_init)
+    ]
+    n_threads = n_threads if sample.size * n_clusters >= _THREADS_FROM else 1
+    runs = map_threads(partial(_descend, sample, weights), seeds, n_threads)
+    inertias = np.array([inertia for _, inertia in runs])
     # The first of equally good runs, so that rounding does not renumber the clusters.
-    best = np.argmax(inertias <= inertias.min() * (1 + 1e-9))
-    return (runs[best][0] + mean) * unit
+    centers, _ = runs[np.argmax(inertias <= inertias.min() * (1 + 1e-9))]
+    if sample is not points:
+        centers, _ = _descend(points, None, centers)
+    return (centers + mean) * unit
 
 
 def nearest_center(points: np.ndarray, centers: np.ndarray) -> np.ndarray:
@@ -71,10 +87,29 @@ def cluster_points(
     return (np.cumsum(used) - 1)[labels], centers[used]
 
 
-def _seed(
-    points: np.ndarray, n_clusters: int, random_state: np.random.RandomState
-) -> np.ndarray:
-    return kmeans_plusplus(points, n_clusters, random_state=random_state)[0]
+def _descend(
+    points: np.ndarray, weights: np.ndarray | None, seed: np.ndarray
+) -> tuple[np.ndarray, float]:
+    with single_openmp_thread():
+        centers, _, inertia = k_means(
+            points, len(seed), sample_weight=weights, init=seed, n_init=1
+        )
+    return centers, inertia
+
+
+def _coreset(
+    centred: np.ndarray, size: int, random_state: np.random.RandomState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw a weighted sample that favours far points, so no small cluster is missed.
+
+    This is the lightweight coreset of Bachem, Lucic and Krause (2018).
+    """
+    squares = np.einsum("ij,ij->i", centred, centred)
+    chances = (1 / len(centred) + squares / squares.sum()) / 2
+    drawn, counts = np.unique(
+        random_state.choice(len(centred), size, p=chances), return_counts=True
+    )
+    return centred[drawn], counts / chances[drawn]
 
 
 def _unit(points: np.ndarray) -> float:

@@ -110,7 +110,7 @@ class Tensor(ABC):
 
         A factor is a dense or CSR array with one row per index; that of `mode` is
         ignored. The result's columns are in lexicographic order. It is dense, or
-        with `allow_sparse` a SciPy COO array where that is much smaller.
+        with `allow_sparse` a SciPy sparse array where that is much smaller.
         """
         contract = partial(
             contract_entries,

@@ -1,6 +1,7 @@
 """Multiply all modes but one by thin factors, one entry at a time."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -32,27 +33,36 @@ def contract_entries(
     if len(values) * width < COMPILE_FROM:
         return _contract_in_numpy(coords, values, factors, mode, (size, width))
 
+    if len(factors) == 1:
+        ((other, factor),) = factors.items()
+        cells = coords[mode], coords[other]
+        matrix = sp.coo_array((values, cells), (size, factor.shape[0]), np.float64)
+        product = matrix @ factor
+        return product if allow_sparse else _dense(product)
+
     room = min(size * width // _SPARSE_GAIN, _MOST_TERMS * len(values))
     if allow_sparse and room > len(values):
-        cells, terms = np.empty((2, room), dtype=np.int64), np.empty(room)
-        rows, *indices = (unsigned(coords[m]) for m in (mode, *factors))
-        weights, stacked = values.astype(np.float64), _stack(factors, width)
-        count = _expand(rows, tuple(indices), weights, *stacked, width, cells, terms)
+        listed, terms = np.empty((2, room), dtype=np.int64), np.empty(room)
+        entries = _entries(coords, values, mode, factors)
+        count = _expand(*entries, *_stack(factors, width), width, listed, terms)
         if count >= 0:
-            return sp.coo_array((terms[:count], cells[:, :count]), (size, width))
+            return sp.coo_array((terms[:count], listed[:, :count]), (size, width))
 
-    result = np.zeros((size, width))
-    arguments: tuple[Any, ...]
-    if len(factors) <= 2 and width <= _DENSE_WIDTH:
-        loop, modes = _contract_two, [min(factors), max(factors)]
-        arguments = (*_pair_up(factors), result)
-    else:
-        loop, modes = _expand, list(factors)
-        no_cells = np.empty((2, 0), dtype=np.int64)
-        arguments = (*_stack(factors, width), width, no_cells, result.ravel())
-    for span in spans(len(values), 4 * BLOCK):
-        rows, *indices = (unsigned(coords[m, span]) for m in (mode, *modes))
-        loop(rows, tuple(indices), values[span].astype(np.float64), *arguments)
+    blocks = (
+        _entries(coords[:, span], values[span], mode, factors)
+        for span in spans(len(values), 4 * BLOCK)
+    )
+    if len(factors) == 2 and width <= _DENSE_WIDTH:
+        left, right = (_even_width(factor) for factor in factors.values())
+        tiles = np.zeros((size, left.shape[1], right.shape[1]))
+        for entries in blocks:
+            _contract_two(*entries, left, right, tiles)
+        left_rank, right_rank = (factor.shape[1] for factor in factors.values())
+        return tiles[:, :left_rank, :right_rank].reshape(size, width)
+
+    result, stacked = np.zeros((size, width)), _stack(factors, width)
+    for entries in blocks:
+        _expand(*entries, *stacked, width, np.empty((2, 0), np.int64), result.ravel())
     return result
 
 
@@ -85,10 +95,17 @@ def _dense(factor: Any) -> np.ndarray:
     return np.require(array, np.float64, ["C", "W"])
 
 
-def _pair_up(factors: dict[int, Any]) -> tuple[np.ndarray, ...]:
-    """Give two dense factors; a matrix gets a column of ones as its first."""
-    dense = [_dense(factor) for factor in factors.values()]
-    return (np.ones((len(dense[0]), 1)), *dense)[-2:]
+def _entries(
+    coords: np.ndarray, values: np.ndarray, mode: int, others: Iterable[int]
+) -> tuple[np.ndarray, tuple[np.ndarray, ...], np.ndarray]:
+    """Give the rows, other indices and values in the one form that is compiled."""
+    indices = tuple(unsigned(coords[other]) for other in others)
+    return unsigned(coords[mode]), indices, values.astype(np.float64)
+
+
+def _even_width(factor: Any) -> np.ndarray:
+    height, rank = factor.shape
+    return np.hstack([_dense(factor), np.zeros((height, rank % 2))])
 
 
 def _stack(factors: dict[int, Any], width: int) -> tuple[np.ndarray, ...]:
@@ -120,14 +137,22 @@ def _contract_two(
     right: np.ndarray,
     result: np.ndarray,
 ) -> None:
+    """Work in tiles of 2 × 2 columns: short inner loops cost more than their sums."""
     left_indices, right_indices = indices
-    left_rank, right_rank = np.uint64(left.shape[1]), np.uint64(right.shape[1])
-    for entry in range(len(values)):
-        row, i, j = rows[entry], left_indices[entry], right_indices[entry]
-        for a in range(left_rank):
-            weight = values[entry] * left[i, a]
-            for b in range(right_rank):
-                result[row, a * right_rank + b] += weight * right[j, b]
+    one, two = np.uint64(1), np.uint64(2)
+    for first in range(0, len(values), 1024):
+        last = min(first + 1024, len(values))
+        for a in range(np.uint64(0), np.uint64(left.shape[1]), two):
+            for b in range(np.uint64(0), np.uint64(right.shape[1]), two):
+                for entry in range(np.uint64(first), np.uint64(last)):
+                    row, i, j = rows[entry], left_indices[entry], right_indices[entry]
+                    upper = values[entry] * left[i, a]
+                    lower = values[entry] * left[i, a + one]
+                    near, far = right[j, b], right[j, b + one]
+                    result[row, a, b] += upper * near
+                    result[row, a, b + one] += upper * far
+                    result[row, a + one, b] += lower * near
+                    result[row, a + one, b + one] += lower * far
 
 
 @compiled
