@@ -3,5 +3,7 @@
 from sktbm.io._frame import from_frame
 from sktbm.io._hyperedges import from_hyperedges
 from sktbm.io._layers import from_layers
+from sktbm.io._read_tns import read_tns
+from sktbm.io._write_tns import write_tns
 
-__all__ = ["from_frame", "from_hyperedges", "from_layers"]
+__all__ = ["from_frame", "from_hyperedges", "from_layers", "read_tns", "write_tns"]

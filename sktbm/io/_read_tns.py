@@ -1,0 +1,141 @@
+"""Read a tensor from a text file."""
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from sktbm._tensor.export import index_dtype, make_coo
+from sktbm._tensor.threads import count_threads
+from sktbm.io._tns_entries import merge_entries, mirror_entries
+from sktbm.io._tns_extent import (
+    Bases,
+    Shape,
+    check_count,
+    check_request,
+    resolve_extent,
+)
+from sktbm.io._tns_header import Layout, sniff_layout
+from sktbm.io._tns_parsers import Entries
+from sktbm.io._tns_rows import numbered_blocks, parse_block
+
+# More threads than this only wait for the one that reads the file.
+_MAX_THREADS = 4
+
+
+def read_tns(
+    path: str | os.PathLike[str],
+    *,
+    shape: Sequence[int] | None = None,
+    index_base: int | str | Sequence[int | str] = "auto",
+) -> Any:
+    """Read a sparse tensor from a FROSTT, Tensor Toolbox or Matrix Market file.
+
+    The format, the encoding, the separator and gzip compression are told from the
+    content. Entries that fall in the same cell add up.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A FROSTT file, whose rows hold the indices and then the value; a Tensor
+        Toolbox ``sptensor`` or ``tensor``; or a Matrix Market coordinate file of
+        any order.
+    shape : sequence of int, default=None
+        The size of each mode. By default it is what the file declares, or else the
+        smallest that holds every row, those with the value zero included.
+    index_base : {"auto", 0, 1} or a sequence of these, default="auto"
+        The number of the first index, for all modes or for each. With ``"auto"``, a
+        mode counts from 0 if it holds the index 0, and otherwise from 1.
+
+    Returns
+    -------
+    X : sparse.COO
+        The values are int64 if all are written as integers, and otherwise float64.
+        In a Matrix Market file the header decides.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or ambiguous. The message gives the line.
+
+    Warns
+    -----
+    UserWarning
+        If the guess of the index base differs between modes.
+
+    See Also
+    --------
+    write_tns : Write such a file.
+
+    Notes
+    -----
+    Large files are parsed on up to four threads, and faster if PyArrow is
+    installed. The result is the same without it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from sktbm.io import read_tns
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "small.tns")
+    ...     with path.open("w") as file:
+    ...         print("1 1 1 2.5", file=file)
+    ...         print("2 3 2 4.0", file=file)
+    ...     X = read_tns(path)
+    >>> X.shape, X.data.tolist()
+    ((2, 3, 2), [2.5, 4.0])
+    """
+    layout = sniff_layout(path)
+    sizes, bases = check_request(layout, shape, index_base)
+    return _read_dense(layout) if layout.dense else _read_sparse(layout, sizes, bases)
+
+
+def _read_dense(layout: Layout) -> Any:
+    assert layout.shape is not None
+    array = _read_entries(layout)[1].reshape(layout.shape, order="F")
+    cells = np.nonzero(array)
+    return make_coo(np.stack(cells), array[cells], layout.shape)
+
+
+def _read_sparse(layout: Layout, shape: Shape | None, bases: Bases) -> Any:
+    coords, values = _read_entries(layout)
+    if len(values):
+        minima, maxima = coords.min(axis=1), coords.max(axis=1)
+        base, shape = resolve_extent(layout, minima, maxima, shape, bases)
+        coords -= np.array(base, dtype=coords.dtype)[:, np.newaxis]
+        coords, values = mirror_entries(coords, values, layout)
+        coords, values = merge_entries(coords, values, shape, layout)
+    assert shape is not None  # Only a file that declares its shape may lack rows.
+    return make_coo(coords.astype(np.int64, copy=False), values, shape)
+
+
+def _read_entries(layout: Layout) -> Entries:
+    # An empty block sets the types for a file without rows.
+    blocks = [_parse_narrow(b"", layout, 1), *_parse_blocks(layout)]
+    coords, values = zip(*blocks, strict=True)
+    check_count(layout, sum(map(len, values)))
+    return np.concatenate(coords, axis=1), np.concatenate(values)
+
+
+def _parse_blocks(layout: Layout) -> Iterator[Entries]:
+    """Parse the blocks in order, with the text of only a few in memory."""
+    n_threads = min(count_threads(-1), _MAX_THREADS)
+    pending: deque[Future[Entries]] = deque()
+    with ThreadPoolExecutor(n_threads) as pool:
+        for block, line in numbered_blocks(layout):
+            pending.append(pool.submit(_parse_narrow, block, layout, line))
+            if len(pending) > n_threads:
+                yield pending.popleft().result()
+        for future in pending:
+            yield future.result()
+
+
+def _parse_narrow(block: bytes, layout: Layout, first_line: int) -> Entries:
+    """Parse a block to 32-bit indices where they fit, which lowers the peak memory."""
+    coords, values = parse_block(block, layout, first_line)
+    dtype = index_dtype(int(coords.max(initial=0)))
+    return np.ascontiguousarray(coords, dtype=dtype), values
