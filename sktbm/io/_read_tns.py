@@ -108,9 +108,9 @@ def _read_sparse(layout: Layout, shape: Shape | None, bases: Bases) -> Any:
         base, shape = resolve_extent(layout, minima, maxima, shape, bases)
         coords -= np.array(base, dtype=coords.dtype)[:, np.newaxis]
         coords, values = mirror_entries(coords, values, layout)
-        coords, values = merge_entries(coords, values, shape, layout)
+        coords, values = merge_entries(coords, values, shape, layout, _n_threads())
     assert shape is not None  # Only a file that declares its shape may lack rows.
-    return make_coo(coords.astype(np.int64, copy=False), values, shape)
+    return make_coo(np.ascontiguousarray(coords, dtype=np.int64), values, shape)
 
 
 def _read_entries(layout: Layout) -> Entries:
@@ -123,7 +123,7 @@ def _read_entries(layout: Layout) -> Entries:
 
 def _parse_blocks(layout: Layout) -> Iterator[Entries]:
     """Parse the blocks in order, with the text of only a few in memory."""
-    n_threads = min(count_threads(-1), _MAX_THREADS)
+    n_threads = _n_threads()
     pending: deque[Future[Entries]] = deque()
     with ThreadPoolExecutor(n_threads) as pool:
         for block, line in numbered_blocks(layout):
@@ -139,3 +139,7 @@ def _parse_narrow(block: bytes, layout: Layout, first_line: int) -> Entries:
     coords, values = parse_block(block, layout, first_line)
     dtype = index_dtype(int(coords.max(initial=0)))
     return np.ascontiguousarray(coords, dtype=dtype), values
+
+
+def _n_threads() -> int:
+    return min(count_threads(-1), _MAX_THREADS)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktbm._tensor.canonical import canonical_entries, sort_cells
+from sktbm._tensor.canonical import flatten, sort_cells, widen
+from sktbm._tensor.threads import map_threads
 from sktbm.io._tns_header import Layout
 from sktbm.io._tns_parsers import Entries
 
@@ -21,27 +22,72 @@ def mirror_entries(coords: np.ndarray, values: np.ndarray, layout: Layout) -> En
 
 
 def merge_entries(
-    coords: np.ndarray, values: np.ndarray, shape: tuple[int, ...], layout: Layout
+    coords: np.ndarray,
+    values: np.ndarray,
+    shape: tuple[int, ...],
+    layout: Layout,
+    n_threads: int = 1,
 ) -> Entries:
-    """Sort the entries, add up repeated cells and drop zeros; integers stay exact."""
+    """Sort the entries, add up repeated cells and drop zeros, reusing the arrays.
+
+    Unlike `canonical_entries`, this keeps integers exact however large they are.
+    """
+    tied = _sort_roughly(coords, values, shape, n_threads)
+    if len(tied):
+        order, starts = sort_cells(np.take(coords, tied, axis=1), shape)
+        source, first = tied[order], np.flatnonzero(starts)
+        sums = _add_runs(values[source], first, layout)
+        for indices in coords:
+            indices[tied] = indices[source]
+        values[tied] = 0
+        values[tied[first]] = sums
+    kept = values != 0
+    count = np.count_nonzero(kept)
+
+    def compact(row: np.ndarray) -> None:
+        row[:count] = row[kept]
+
+    if count < len(values):
+        map_threads(compact, [*coords, values], n_threads)
+    return coords[:, :count], values[:count]
+
+
+def _sort_roughly(
+    coords: np.ndarray, values: np.ndarray, shape: tuple[int, ...], n_threads: int
+) -> np.ndarray:
+    """Sort in place by the leading bits of the cells, and return where those tie."""
+    key = flatten(coords, shape)[0]
+    if (key[1:] < key[:-1]).any():
+        # Keys that carry their position sort many times faster than argsort does.
+        # The bits that give way to the position seldom matter in a sparse tensor.
+        bits = len(key).bit_length()
+        key >>= max(int(key.max()).bit_length() + bits - 63, 0)
+        key <<= bits
+        key |= np.arange(len(key))
+        key.sort()
+        order = key & ((1 << bits) - 1)
+        key >>= bits
+
+        def permute(row: np.ndarray) -> None:
+            row[:] = row.take(order)
+
+        map_threads(permute, [*coords, values], min(n_threads, 2))
+    equal = key[1:] == key[:-1]
+    return np.flatnonzero(np.append(equal, False) | np.append(False, equal))
+
+
+def _add_runs(values: np.ndarray, starts: np.ndarray, layout: Layout) -> np.ndarray:
+    # Python's integers take over where int64 could wrap around.
+    terms = values if widen(values).dtype == values.dtype else values.astype(object)
     try:
-        cells, sums = canonical_entries(coords, values, shape)
-    except ValueError as error:
-        raise ValueError(f"{layout.path}: {error}") from None
-    if sums.dtype == values.dtype:
-        return cells, sums
-    # The integers were so large that they were added as floats, which loses digits.
-    order, starts = sort_cells(coords, shape)
-    first = np.flatnonzero(starts)
-    try:
-        sums = np.add.reduceat(values[order].astype(object), first).astype(np.int64)
-    except OverflowError:
+        with np.errstate(over="raise"):
+            return np.add.reduceat(terms, starts).astype(values.dtype, copy=False)
+    except (OverflowError, FloatingPointError):
         raise _overflow(layout) from None
-    return canonical_entries(np.take(coords, order[first], axis=1), sums, shape)
 
 
 def _overflow(layout: Layout) -> ValueError:
     return ValueError(
-        f"{layout.path}: the value of a cell does not fit in a 64-bit integer. Write "
-        "the values as real numbers."
+        f"{layout.path}: the total of a cell does not fit in 64 bits. Scale the "
+        "values down."
     )

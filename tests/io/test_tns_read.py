@@ -1,6 +1,7 @@
 import gzip
 import pickle
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +131,18 @@ def test_real_numbers_keep_every_bit(read):
     values = rng.normal(size=200) * 10.0 ** rng.integers(-320, 300, size=200)
     rows = [f"{i} 1 {value!r}\n" for i, value in enumerate(values.tolist(), 1)]
     assert_array_equal(read("".join(rows)).data, values, strict=True)
+
+
+@pytest.mark.parametrize("far", [5, 2**20, 2**62])
+def test_shuffled_rows_are_sorted_and_added(read, far):
+    rng = np.random.default_rng(0)
+    cells = rng.choice([0, 1, 2, far - 1, far], size=(200, 3)).tolist()
+    rows = list(zip(map(tuple, cells), rng.integers(-2, 3, 200).tolist(), strict=True))
+    totals = Counter()
+    for cell, value in rows:
+        totals[cell] += value
+    X = read("".join(f"{i} {j} {k} {value}\n" for (i, j, k), value in rows))
+    assert list(entries(X).items()) == sorted(x for x in totals.items() if x[1])
 
 
 def test_index_base(read):
