@@ -35,21 +35,21 @@ def make_file(path, n_entries, rows, values):
     csv.write_csv(pa.table(columns, names=list("ijkv")), path, options)
 
 
-def time_pandas(path):
-    start = time.perf_counter()
-    pd.read_csv(path, sep=" ", header=None)
-    return time.perf_counter() - start
+def read_with_pandas(path):
+    return pd.read_csv(path, sep=" ", header=None)
 
 
-def measure_read_tns(path):
-    """Give the time, and the rise of the peak memory over the size of the result."""
-    before = psutil.Process().memory_info().rss
-    start = time.perf_counter()
-    X = read_tns(path)
-    seconds = time.perf_counter() - start
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return seconds, (peak - before) / X.nbytes
+def measure(read, path, repeats):
+    """Give the time of each call, and how far the first raises the peak memory."""
+    before, times = psutil.Process().memory_info().rss, []
+    for call in range(repeats):
+        start = time.perf_counter()
+        read(path)
+        times.append(time.perf_counter() - start)
+        if call == 0:
+            unit = 1 if sys.platform == "darwin" else 1024
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return times, peak - before
 
 
 def in_new_process(function, *args):
@@ -60,23 +60,25 @@ def in_new_process(function, *args):
 
 def compare(path, n_entries, rows, values, repeats):
     in_new_process(make_file, path, n_entries, rows, values)
-    theirs = min(in_new_process(time_pandas, path) for _ in range(repeats))
-    runs = [in_new_process(measure_read_tns, path) for _ in range(repeats)]
-    ours = min(seconds for seconds, _ in runs)
+    theirs, _ = in_new_process(measure, read_with_pandas, path, repeats)
+    ours, peak = in_new_process(measure, read_tns, path, repeats)
+
+    def beside(mine, other):
+        return f"{mine:.2f} s / {other:.2f} s = {mine / other:.1f}"
+
     return {
         "rows": rows,
         "values": values,
-        "`read_tns` (s)": f"{ours:.2f}",
-        "`pandas.read_csv` (s)": f"{theirs:.2f}",
-        "time ratio": f"{ours / theirs:.2f}",
-        "peak memory / result": f"{max(memory for _, memory in runs):.2f}",
+        "first call: `read_tns` / pandas": beside(ours[0], theirs[0]),
+        "best call": beside(min(ours), min(theirs)),
+        "peak memory / result": f"{peak / (8 * (len(SHAPE) + 1) * n_entries):.1f}",
     }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--entries", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=4)
     args = parser.parse_args()
     cases = itertools.product(["sorted", "shuffled"], ["integer", "real"])
     with tempfile.TemporaryDirectory() as folder:

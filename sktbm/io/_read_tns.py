@@ -2,13 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from sktbm._tensor.export import index_dtype, make_coo
+from sktbm._tensor.export import make_coo
 from sktbm._tensor.threads import count_threads
 from sktbm.io._tns_entries import merge_entries, mirror_entries
 from sktbm.io._tns_extent import (
@@ -21,6 +22,7 @@ from sktbm.io._tns_extent import (
 from sktbm.io._tns_header import Layout, sniff_layout
 from sktbm.io._tns_parsers import Entries
 from sktbm.io._tns_rows import numbered_blocks, parse_block
+from sktbm.io._tns_text import count_lines, read_blocks
 
 # More threads than this only wait for the one that reads the file.
 _MAX_THREADS = 4
@@ -72,8 +74,8 @@ def read_tns(
 
     Notes
     -----
-    Large files are parsed on up to four threads, and faster if PyArrow is
-    installed. The result is the same without it.
+    Large files are parsed on up to four threads, and real values faster if PyArrow
+    is installed. The result is the same without it.
 
     Examples
     --------
@@ -110,15 +112,28 @@ def _read_sparse(layout: Layout, shape: Shape | None, bases: Bases) -> Any:
         coords, values = mirror_entries(coords, values, layout)
         coords, values = merge_entries(coords, values, shape, layout, _n_threads())
     assert shape is not None  # Only a file that declares its shape may lack rows.
-    return make_coo(np.ascontiguousarray(coords, dtype=np.int64), values, shape)
+    return make_coo(np.ascontiguousarray(coords), values, shape)
 
 
 def _read_entries(layout: Layout) -> Entries:
+    """Fill arrays of the final size, since fresh memory costs as much as parsing."""
     # An empty block sets the types for a file without rows.
-    blocks = [_parse_narrow(b"", layout, 1), *_parse_blocks(layout)]
-    coords, values = zip(*blocks, strict=True)
-    check_count(layout, sum(map(len, values)))
-    return np.concatenate(coords, axis=1), np.concatenate(values)
+    blocks: Iterable[Entries] = chain([parse_block(b"", layout)], _parse_blocks(layout))
+    if layout.plain and not layout.dense:
+        room = sum(count_lines(block) + 1 for block in read_blocks(layout.path))
+    else:
+        blocks = list(blocks)
+        room = sum(len(values) for _, values in blocks)
+    coords = np.empty((layout.n_indices, room), dtype=np.int64)
+    values, count = np.empty(room, dtype=np.int64), 0
+    for new_coords, new_values in blocks:
+        if new_values.dtype.kind == "f" and values.dtype.kind == "i":
+            integers, values = values[:count].copy(), values.view(np.float64)
+            values[:count] = integers
+        span = slice(count, count := count + len(new_values))
+        coords[:, span], values[span] = new_coords, new_values
+    check_count(layout, count)
+    return coords[:, :count], values[:count]
 
 
 def _parse_blocks(layout: Layout) -> Iterator[Entries]:
@@ -127,18 +142,11 @@ def _parse_blocks(layout: Layout) -> Iterator[Entries]:
     pending: deque[Future[Entries]] = deque()
     with ThreadPoolExecutor(n_threads) as pool:
         for block, line in numbered_blocks(layout):
-            pending.append(pool.submit(_parse_narrow, block, layout, line))
+            pending.append(pool.submit(parse_block, block, layout, line))
             if len(pending) > n_threads:
                 yield pending.popleft().result()
         for future in pending:
             yield future.result()
-
-
-def _parse_narrow(block: bytes, layout: Layout, first_line: int) -> Entries:
-    """Parse a block to 32-bit indices where they fit, which lowers the peak memory."""
-    coords, values = parse_block(block, layout, first_line)
-    dtype = index_dtype(int(coords.max(initial=0)))
-    return np.ascontiguousarray(coords, dtype=dtype), values
 
 
 def _n_threads() -> int:

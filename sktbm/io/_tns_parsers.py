@@ -6,6 +6,7 @@ decline is read line by line, which also finds the words for a fault.
 
 import numpy as np
 
+from sktbm._tensor.compiler import compiled
 from sktbm.io._tns_fields import COMMENT
 from sktbm.io._tns_header import Layout
 
@@ -13,11 +14,14 @@ Entries = tuple[np.ndarray, np.ndarray]
 
 # A smaller block is parsed sooner than PyArrow is imported.
 _ARROW_BYTES = 1 << 16
+_COMPILE_BYTES = 1 << 20
 _STRICT_INTEGERS = np.lib.NumpyVersion(np.__version__) >= "2.3.0"
 
 
 def parse_regular(block: bytes, layout: Layout) -> Entries | None:
     """Parse a block at full speed, if its form allows that."""
+    if entries := _as_plain_digits(block, layout):
+        return entries
     if b"#" in block or b"%" in block:
         block = COMMENT.sub(b"", block.replace(b"\r", b"\n"))
     if not block.isascii():
@@ -26,6 +30,46 @@ def parse_regular(block: bytes, layout: Layout) -> Entries | None:
     real = layout.field == "real" or (layout.field == "any" and has_reals)
     dtype = np.dtype(np.float64 if real else np.int64)
     return _with_arrow(block, layout, dtype) or _with_numpy(block, layout, dtype)
+
+
+def _as_plain_digits(block: bytes, layout: Layout) -> Entries | None:
+    """Read rows of unsigned integers, the usual form of counts, in one short loop.
+
+    It is several times as fast on them as a general parser.
+    """
+    if len(block) < _COMPILE_BYTES or layout.field not in ("any", "integer"):
+        return None
+    text = np.frombuffer(block, np.uint8)
+    numbers = np.empty(len(block) // 2 + 1, dtype=np.int64)
+    count = _read_digits(text, ord(layout.delimiter), layout.n_fields, numbers)
+    if count <= 0:
+        return None
+    fields = numbers[:count].reshape(-1, layout.n_fields).T.copy()
+    return fields[:-1], fields[-1]
+
+
+@compiled
+def _read_digits(
+    text: np.ndarray, delimiter: int, width: int, numbers: np.ndarray
+) -> int:
+    """Count the numbers read; -1 unless every row is `width` of them and ends in LF."""
+    count = field = number = n_digits = 0
+    after_return = False
+    for byte in text:
+        if 48 <= byte <= 57 and not after_return:
+            number, n_digits = 10 * number + byte - 48, n_digits + 1
+        elif byte == 13 and not after_return:
+            after_return = True
+        else:
+            field += 1
+            is_last = field == width
+            is_expected = byte == (10 if is_last else delimiter)
+            if not (is_expected and 0 < n_digits <= 18) or after_return > is_last:
+                return -1
+            numbers[np.uint64(count)] = number
+            count, number, n_digits, after_return = count + 1, 0, 0, False
+            field = 0 if is_last else field
+    return -1 if field or n_digits else count
 
 
 def _with_arrow(block: bytes, layout: Layout, dtype: np.dtype) -> Entries | None:
