@@ -1,34 +1,120 @@
-"""Time HollowSVD beside the recipe on 11 million entries."""
+"""Time, memory and accuracy beside the SciPy recipe and other packages."""
 
-import time
+import argparse
+import tempfile
 
-import numpy as np
+import matplotlib.pyplot as plt
+from sklearn.metrics import adjusted_rand_score
+from tqdm import tqdm
 
+import sktbm
+from benchmarks import peers, scaling, start_up
+from benchmarks.cases import CASES
+from benchmarks.measure import measure, save
 from benchmarks.recipe import recipe
-from sktbm import HollowSVD
-from sktbm.datasets import make_tensor_block_model
-from sktbm.metrics import misclassification_rate
+from benchmarks.report import RESULTS, write_table
 
 
-def best_of_three(fit):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        labels = fit()
-        times.append(time.perf_counter() - start)
-    return min(times), labels
+def hollow_svd(X, n_clusters, mode):
+    model = sktbm.HollowSVD(n_clusters, mode=mode, n_jobs=-1, random_state=0)
+    return model.fit_predict(X)
+
+
+def block_model(X, n_clusters, mode):
+    model = sktbm.TensorBlockModel(n_clusters, mode=mode, n_jobs=-1, random_state=0)
+    return model.fit_predict(X)
+
+
+def read_once(X):
+    return X.coords.max(), X.data.max()
+
+
+OURS = {"HollowSVD": hollow_svd, "recipe": recipe, "TensorBlockModel": block_model}
+PEERS = {
+    "SpectralCoclustering": peers.coclustering,
+    "tucker_als": peers.tucker,
+    "cp_als": peers.cp,
+    "Spectral": peers.spectral_on_gram,
+}
+
+
+def describe(run, truth):
+    if run.failure:
+        return run.failure
+    agreement = adjusted_rand_score(truth, run.result)
+    return f"{run.seconds:.3g} s, {run.megabytes:.0f} MB, {agreement:z.2f}"
+
+
+def run_case(case, peer_limit):
+    """Yield, per mode, the row of our table, that of the peers' and all times."""
+    X, labels = case.make()
+    with tempfile.TemporaryDirectory() as folder:
+        save(X, folder)
+        floor = measure(read_once, folder).seconds
+        for mode in case.modes:
+            # The block model clusters all modes at once; the peers gain nothing new.
+            methods = OURS | PEERS if mode == 0 else dict(list(OURS.items())[:2])
+            runs = {
+                name: measure(
+                    method,
+                    folder,
+                    case.n_clusters,
+                    mode,
+                    limit=peer_limit if name in PEERS else 600,
+                )
+                for name, method in methods.items()
+            }
+            cells = {name: describe(run, labels[mode]) for name, run in runs.items()}
+            title = case.name + f", mode {mode}" * (len(case.modes) > 1)
+            gain = runs["recipe"].seconds / runs["HollowSVD"].seconds
+            ours = {
+                "case": title,
+                "entries": f"{X.nnz:,}",
+                "input, one read": f"{X.nbytes / 1e6:.0f} MB, {floor:.2g} s",
+                **{name: cells.get(name, "") for name in OURS},
+                "recipe / HollowSVD": f"{gain:.1f}",
+            }
+            theirs = {"case": case.name} | {name: cells.get(name) for name in PEERS}
+            yield ours, theirs, {name: run.seconds for name, run in runs.items()}
+
+
+def plot_times(times):
+    _, ax = plt.subplots(figsize=(8, 5), layout="constrained")
+    with plt.style.context("tableau-colorblind10"):
+        colours = plt.rcParams["axes.prop_cycle"].by_key()["color"]
+    for name, marker, colour in zip(OURS | PEERS, "osD^v<>", colours, strict=False):
+        seconds = [row[name] for row in times.values()]
+        ax.scatter(seconds, list(times), marker=marker, color=colour, label=name)
+    ax.set(xscale="log", xlabel="seconds per fit (no mark: failed or stopped)")
+    ax.invert_yaxis()
+    ax.grid(alpha=0.3)
+    ax.figure.legend(loc="outside upper center", ncols=4)
+    ax.figure.savefig(RESULTS / "speed.png", dpi=100)
+
+
+def run_suite(peer_limit):
+    our_rows, peer_rows, times = [], [], {}
+    for case in tqdm(CASES, desc="cases"):
+        rows = list(run_case(case, peer_limit))
+        our_rows += [ours for ours, _, _ in rows]
+        _, theirs, times[case.name] = rows[0]
+        peer_rows.append(theirs)
+    write_table("speed", our_rows)
+    write_table("peers", peer_rows)
+    plot_times(times)
 
 
 def main():
-    parity = np.indices((2, 2, 2)).sum(axis=0) % 2 == 0
-    X, _ = make_tensor_block_model(
-        (20000,) * 3, parity * 1.0, 8 * 20000**-1.5, random_state=0
-    )
-    model = HollowSVD(2, n_jobs=-1, random_state=0)
-    ours, labels = best_of_three(lambda: model.fit_predict(X))
-    theirs, expected = best_of_three(lambda: recipe(X, 2))
-    print(f"HollowSVD {ours:.3f} s, recipe {theirs:.3f} s, {theirs / ours:.1f} times")
-    print(f"Share of labels that differ: {misclassification_rate(expected, labels)}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["suite", "scaling", "start-up"])
+    parser.add_argument("--peer-limit", type=float, default=5, help="in seconds")
+    options = parser.parse_args()
+    if options.only in (None, "suite"):
+        run_suite(options.peer_limit)
+    if options.only in (None, "scaling"):
+        scaling.main()
+    if options.only in (None, "start-up"):
+        start_up.main()
 
 
 if __name__ == "__main__":

@@ -117,7 +117,7 @@ def _lanczos(
         bar = magnitudes[-1] + 1e-8 * magnitudes[0]
         remainder = _deflated(apply, values, vectors)
         if bar >= magnitudes[0] or not _exceeds(
-            remainder, size, bar, n_steps // 2, rng
+            remainder, size, bar, n_steps // 3, rng
         ):
             break
         value, vector, _ = _arpack(remainder, size, 1, rng)

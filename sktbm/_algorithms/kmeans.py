@@ -6,9 +6,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from sklearn.cluster import k_means, kmeans_plusplus
 
+from sktbm._algorithms import small_kmeans
 from sktbm._tensor.threads import map_threads, single_openmp_thread, spans
 
-_THREADS_FROM = 100_000
+# Up to this many points × clusters, all starts run as one batch.
+BATCH_UP_TO = 1 << 13
 _LEAST_SAMPLE = 1024
 _SAMPLE_PER_CLUSTER = 256
 # With this many times the sample's points, the starts are compared on the sample.
@@ -35,24 +37,20 @@ def find_centers(
     mean = points.mean(axis=0)
     points = points - mean
     size = max(_LEAST_SAMPLE, _SAMPLE_PER_CLUSTER * n_clusters)
-    sample, weights = points, None
+    sample, weights = points, np.ones(len(points))
     if len(points) >= SAMPLE_FROM * size:
         sample, weights = _coreset(points, size, random_state)
         if _distinct_rows(sample, n_clusters) is not None:
-            sample, weights = points, None
-    seeds = [
-        kmeans_plusplus(
-            sample, n_clusters, sample_weight=weights, random_state=random_state
-        )[0]
-        for _ in range(n_init)
-    ]
-    n_threads = n_threads if sample.size * n_clusters >= _THREADS_FROM else 1
-    runs = map_threads(partial(_descend, sample, weights), seeds, n_threads)
-    inertias = np.array([inertia for _, inertia in runs])
+            sample, weights = points, np.ones(len(points))
+    starts = sample, weights, n_clusters, n_init, random_state
+    if len(sample) * n_clusters <= BATCH_UP_TO:
+        runs, inertias = small_kmeans.run_starts(*starts)
+    else:
+        runs, inertias = _run_starts(*starts, n_threads)
     # The first of equally good runs, so that rounding does not renumber the clusters.
-    centers, _ = runs[np.argmax(inertias <= inertias.min() * (1 + 1e-9))]
+    centers = runs[np.argmax(inertias <= inertias.min() + 1e-9 * abs(inertias.min()))]
     if sample is not points:
-        centers, _ = _descend(points, None, centers)
+        centers, _ = _descend(points, np.ones(len(points)), centers)
     return (centers + mean) * unit
 
 
@@ -87,8 +85,23 @@ def cluster_points(
     return (np.cumsum(used) - 1)[labels], centers[used]
 
 
+def _run_starts(
+    points: np.ndarray,
+    weights: np.ndarray,
+    n_clusters: int,
+    n_init: int,
+    random_state: np.random.RandomState,
+    n_threads: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    draw = partial(kmeans_plusplus, sample_weight=weights, random_state=random_state)
+    seeds = [draw(points, n_clusters)[0] for _ in range(n_init)]
+    runs = map_threads(partial(_descend, points, weights), seeds, n_threads)
+    centers, inertias = map(np.array, zip(*runs, strict=True))
+    return centers, inertias
+
+
 def _descend(
-    points: np.ndarray, weights: np.ndarray | None, seed: np.ndarray
+    points: np.ndarray, weights: np.ndarray, seed: np.ndarray
 ) -> tuple[np.ndarray, float]:
     with single_openmp_thread():
         centers, _, inertia = k_means(

@@ -1,10 +1,12 @@
 """Find the columns of an unfolding that hold more than one entry.
 
 Only these add to the hollow Gram matrix, and in a sparse tensor they are few.
-Small inputs are sorted. Large ones are dealt into cache-sized buckets by a hash of
+Along the last mode, canonical order has them side by side. Otherwise small inputs
+are sorted, and large ones are dealt into cache-sized buckets by a hash of
 the column, so that no general sort is needed and no index is flattened.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,6 +31,7 @@ def find_shared_columns(
     shape: Sequence[int],
     mode: int,
     n_threads: int,
+    is_sorted: bool = False,
 ) -> list[sp.csc_array]:
     """Return the shared columns of the unfolding, in one or more blocks."""
     others = np.array([other for other in range(len(shape)) if other != mode])
@@ -45,6 +48,9 @@ def find_shared_columns(
             shape=(shape[mode], len(starts) - 1),
         )
 
+    # Crowded columns go the general way, which cuts them into blocks for threads.
+    if is_sorted and mode == len(shape) - 1 and 0 < 4 * count < math.prod(shape[:-1]):
+        return [gather(*_runs_in_order(coords[:-1], n_threads))]
     if count < COMPILE_FROM:
         order, is_start = sort_cells(coords[others], [shape[m] for m in others])
         shared = ~(is_start & np.append(is_start[1:], True))
@@ -88,6 +94,23 @@ def find_shared_columns(
         return gather(members[: starts[n_columns]], starts[: n_columns + 1])
 
     return map_threads(match, spans(1 << bits, -(-(1 << bits) // n_blocks)), n_threads)
+
+
+def _runs_in_order(
+    columns: np.ndarray, n_threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """List the entries of each shared column, where these already lie side by side."""
+
+    def repeats(span: slice) -> np.ndarray:
+        block = columns[:, span.start : span.stop + 1]
+        return np.flatnonzero((block[:, 1:] == block[:, :-1]).all(axis=0)) + span.start
+
+    followed = np.concatenate(
+        map_threads(repeats, spans(columns.shape[1], 2 * _RUN), n_threads)
+    )
+    first = np.flatnonzero(np.diff(followed, prepend=-2) > 1)
+    members = np.insert(followed + 1, first, followed[first])
+    return members, np.append(first + np.arange(len(first)), len(members))
 
 
 @compiled

@@ -23,7 +23,7 @@ def as_tensor(X: Any, n_jobs: int | None = None) -> Tensor:
     coords, values, shape = read_entries(X)
     _check_shape(shape)
     coords, values = canonical_entries(coords, values, shape, n_threads)
-    tensor = MemoryTensor(coords, values, shape, n_threads)
+    tensor = MemoryTensor(coords, values, shape, n_threads, is_sorted=True)
     check_finite(tensor)
     return tensor
 

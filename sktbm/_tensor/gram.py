@@ -13,7 +13,8 @@ from sktbm._tensor.threads import map_threads
 
 # A formed matrix of up to this many numbers is always the quicker choice.
 ALWAYS_FORMED = 1 << 17
-_THREADS_FROM = 1 << 19
+_BLOCKS_FROM = 1 << 18
+_THREADS_FROM = 1 << 20
 
 
 class HollowGram(ABC):
@@ -72,47 +73,57 @@ class FactoredGram(HollowGram):
     ``Y Yᵀ v - d ∘ v`` would cancel to noise beside one huge entry. So `Y` is split
     into each column's largest entry `T` and the rest `R`, and the matrix is
     ``T Rᵀ + R Tᵀ + R Rᵀ - diag(R Rᵀ)``. What is subtracted is then no larger than
-    what remains. `columns` is overwritten.
+    what remains.
     """
 
     def __init__(self, columns: sp.csc_array, is_signed: bool) -> None:
         self.size = columns.shape[0]
         self.is_signed = is_signed
-        tops = _largest_per_column(columns)
-        one_each = np.arange(len(tops) + 1, dtype=columns.indptr.dtype)
-        self.top = sp.csc_array(
-            (columns.data[tops], columns.indices[tops], one_each), shape=columns.shape
+        is_top = np.zeros(columns.nnz, dtype=bool)
+        is_top[_largest_per_column(columns)] = True
+        # COO, since a loop per column stalls on columns this short and uneven.
+        entries = columns.tocoo(copy=False)
+        top, rest = (
+            sp.coo_array(
+                (entries.data[part], (entries.row[part], entries.col[part])),
+                columns.shape,
+            )
+            for part in (is_top, ~is_top)
         )
-        columns.data[tops] = 0
-        self.rest = columns
-        self.diagonal = np.bincount(columns.indices, columns.data**2, self.size)
+        self.factors = top, rest, top.T, rest.T
+        self.diagonal = np.bincount(rest.row, rest.data**2, self.size)
 
-    def _parts(self, absolute: bool) -> tuple[sp.csc_array, sp.csc_array]:
-        if absolute and self.is_signed:
-            return _magnitudes(self.top), _magnitudes(self.rest)
-        return self.top, self.rest
+    def _factors(self, absolute: bool) -> Sequence[sp.coo_array]:
+        if not (absolute and self.is_signed):
+            return self.factors
+        # abs(factor) would first sort the entries in place.
+        top, rest = (
+            sp.coo_array((np.abs(f.data), f.coords), f.shape) for f in self.factors[:2]
+        )
+        return top, rest, top.T, rest.T
 
     def dot(self, vectors: np.ndarray, absolute: bool = False) -> np.ndarray:
         """Apply the factors one after the other."""
-        top, rest = self._parts(absolute)
-        from_rest = rest.T @ vectors
-        product = rest @ (from_rest + top.T @ vectors)
+        top, rest, top_t, rest_t = self._factors(absolute)
+        from_rest = _times(rest_t, vectors)
+        product = _times(rest, from_rest + _times(top_t, vectors))
         product -= (self.diagonal * vectors.T).T
-        product += top @ from_rest
+        product += _times(top, from_rest)
         return product
 
     def rows(self, indices: np.ndarray, absolute: bool = False) -> sp.csr_array:
         """Multiply the given rows of `Y` by all the others."""
-        top, rest = self._parts(absolute)
-        columns = top + rest
-        return _without_own(columns[indices].tocsr() @ columns.T, indices)
+        top, rest, *_ = self._factors(absolute)
+        columns = top.tocsr() + rest.tocsr()
+        return _without_own(columns[indices] @ columns.T, indices)
 
     def row_bounds(self) -> np.ndarray:
         """Suppose that one slice holds the largest entry of every column."""
-        top, rest = self._parts(absolute=True)
-        counts = np.diff(rest.indptr)
-        partners = np.bincount(rest.indices, np.repeat(counts, counts), self.size)
-        return np.stack([rest @ top.data + top @ top.data, partners])
+        top, rest, *_ = self._factors(absolute=True)
+        counts = np.bincount(rest.col, minlength=rest.shape[1])
+        largest = _times(rest, top.data) + _times(top, top.data)
+        partners = (np.bincount(f.row, counts[f.col], self.size) for f in (top, rest))
+        return np.stack([largest, sum(partners)])
 
 
 class SummedGram(HollowGram):
@@ -154,10 +165,21 @@ def build_gram(
     is_small = n_stored <= max(ALWAYS_FORMED, n_entries / 2)
     if is_small and n_pairs <= max(ALWAYS_FORMED, 8 * n_shared):
         return FormedGram(sp.hstack(blocks, format="csc"), is_signed)
-    if n_shared < _THREADS_FROM:
+    if n_shared < _BLOCKS_FROM:
         return FactoredGram(sp.hstack(blocks, format="csc"), is_signed)
-    factored = map_threads(lambda b: FactoredGram(b, is_signed), blocks, n_threads)
-    return SummedGram(factored, n_threads)
+
+    def factor(place: int) -> FactoredGram:
+        # Each block is let go once it is factored, which halves the peak memory.
+        block, blocks[place] = blocks[place], None
+        return FactoredGram(block, is_signed)
+
+    factored = map_threads(factor, range(len(blocks)), n_threads)
+    return SummedGram(factored, n_threads if n_shared >= _THREADS_FROM else 1)
+
+
+def _times(matrix: sp.coo_array, vectors: np.ndarray) -> np.ndarray:
+    # A COO array with one row gives a scalar for a vector.
+    return np.reshape(matrix @ vectors, (matrix.shape[0], *vectors.shape[1:]))
 
 
 def _magnitudes(columns: sp.csc_array) -> sp.csc_array:

@@ -27,11 +27,13 @@ class MemoryTensor(Tensor):
         values: np.ndarray,
         shape: Sequence[int],
         n_threads: int = 1,
+        is_sorted: bool = False,
     ) -> None:
         self.coords = _read_only(coords)
         self.values = _read_only(values)
         self.shape = tuple(map(int, shape))
         self.n_threads = n_threads
+        self.is_sorted = is_sorted
 
     def map_entries(
         self, function: Callable[..., Entries], shape: Sequence[int] | None = None
@@ -71,7 +73,7 @@ class MemoryTensor(Tensor):
     def hollow_gram(self, mode: int) -> HollowGram:
         """Build the Gram operator from the columns that several slices share."""
         blocks = find_shared_columns(
-            self.coords, self.values, self.shape, mode, self.n_threads
+            self.coords, self.values, self.shape, mode, self.n_threads, self.is_sorted
         )
         return build_gram(blocks, len(self.values), self.is_signed, self.n_threads)
 

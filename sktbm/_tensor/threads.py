@@ -20,6 +20,8 @@ from sktbm._checks import is_integer
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_LOCAL = threading.local()
+
 
 def count_threads(n_jobs: Any) -> int:
     """Turn scikit-learn's `n_jobs` into a number of threads."""
@@ -48,9 +50,16 @@ def map_threads(
     items = list(items)
     if min(n_threads, len(items)) <= 1:
         return [function(item) for item in items]
-    # A pool per call, because a kept one would have no threads after a fork.
-    with ThreadPoolExecutor(min(n_threads, len(items))) as pool:
-        return list(pool.map(function, items))
+    return list(_pool(n_threads).map(function, items))
+
+
+def _pool(n_threads: int) -> ThreadPoolExecutor:
+    """Reuse the calling thread's pool: new threads cost more than a small pass."""
+    # After a fork the pool has no threads, which the process id gives away.
+    key = os.getpid(), n_threads
+    if getattr(_LOCAL, "key", None) != key:
+        _LOCAL.key, _LOCAL.pool = key, ThreadPoolExecutor(n_threads, "sktbm")
+    return _LOCAL.pool
 
 
 @cache

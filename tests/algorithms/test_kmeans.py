@@ -18,3 +18,13 @@ def test_sampling_keeps_the_answer_of_kmeans(n_points, seed):
     labels, found = cluster_points(points, 4, 10, np.random.RandomState(seed), 2)
     assert accuracy(expected.labels_, labels) == 1
     assert_allclose(found[labels], expected.cluster_centers_[expected.labels_])
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("n_clusters", [1, 2, 8, 30])
+def test_batched_or_not_the_starts_are_those_of_kmeans(n_clusters, seed):
+    # Without clusters every start ends elsewhere, so only equal draws agree.
+    points = np.random.default_rng(seed).random((400, 3))
+    expected = KMeans(n_clusters, n_init=10, random_state=seed).fit_predict(points)
+    labels, _ = cluster_points(points, n_clusters, 10, np.random.RandomState(seed), 2)
+    assert_allclose(labels, expected)

@@ -49,6 +49,14 @@ def test_a_huge_entry_does_not_cancel(form, huge):
     assert_allclose(operator.loads, reference.loads(matrix, 0), rtol=1e-14)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_last_mode_uses_the_order_of_the_entries(seed):
+    array = reference.random_tensor((30, 20, 6), seed, density=0.03)
+    array[0, 0, :3] = array[0, 1, :2] = array[-1, -1, -2:] = 1
+    formed = as_tensor(array).hollow_gram(2).rows(np.arange(6)).toarray()
+    assert_allclose(formed, reference.hollow_gram(reference.unfolding(array, 2)))
+
+
 def test_crowded_columns_are_never_multiplied_out():
     crowded = as_tensor(np.ones((2000, 3)))
     assert isinstance(crowded.hollow_gram(0), gram.FactoredGram)

@@ -1,0 +1,10 @@
+"""Import everything and load the compiled loops, before processes fork from here."""
+
+import benchmarks.peers  # noqa: F401
+from benchmarks import data
+from sktbm import HSC, TensorBlockModel
+
+_X, _ = data.cube(data.PARITY, 20)
+HSC(init="hollow").fit(_X)
+TensorBlockModel(2, n_init=1).fit(data.cube(data.PARITY, 20, n=250)[0])
+del _X
