@@ -50,7 +50,11 @@ def find_centers(
     # The first of equally good runs, so that rounding does not renumber the clusters.
     centers = runs[np.argmax(inertias <= inertias.min() + 1e-9 * abs(inertias.min()))]
     if sample is not points:
-        centers, _ = _descend(points, np.ones(len(points)), centers)
+        weights = np.ones(len(points))
+        if len(points) * n_clusters <= 8 * BATCH_UP_TO:
+            (centers,), _ = small_kmeans.descend(points, weights, centers[None])
+        else:
+            centers, _ = _descend(points, weights, centers)
     return (centers + mean) * unit
 
 

@@ -19,6 +19,14 @@ def run_starts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the centers and the inertia of each start."""
     centers = _seed(points, weights, n_clusters, n_init, random_state)
+    return descend(points, weights, centers)
+
+
+def descend(
+    points: np.ndarray, weights: np.ndarray, centers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run Lloyd's algorithm on `centers`, of shape starts × clusters × coordinates."""
+    n_init, n_clusters, _ = centers.shape
     least_shift = _TOLERANCE * points.var(axis=0).mean()
     weighted = np.column_stack([points, np.ones(len(points))]) * weights[:, None]
     moving = np.arange(n_init)

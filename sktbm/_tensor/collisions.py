@@ -20,9 +20,9 @@ from sktbm._tensor.threads import map_threads, spans
 
 # Below this, sorting is quicker than loading the compiled loops.
 COMPILE_FROM = 1 << 18
-_RUN = 1 << 17
+_RUN = 1 << 16
 _BUCKET_BITS = 14
-_MOST_BLOCKS = 16
+_N_BLOCKS = 16
 
 
 def find_shared_columns(
@@ -69,8 +69,6 @@ def find_shared_columns(
         runs,
         n_threads,
     )
-    # Applying a block costs a vector per slice, so a block needs many more entries.
-    n_blocks = min(max(count // max(COMPILE_FROM, 32 * shape[mode]), 2), _MOST_BLOCKS)
     bucket_sizes = np.diff(offsets.sum(axis=0))
 
     def match(buckets: slice) -> sp.csc_array:
@@ -93,7 +91,7 @@ def find_shared_columns(
         )
         return gather(members[: starts[n_columns]], starts[: n_columns + 1])
 
-    return map_threads(match, spans(1 << bits, -(-(1 << bits) // n_blocks)), n_threads)
+    return map_threads(match, spans(1 << bits, (1 << bits) // _N_BLOCKS), n_threads)
 
 
 def _runs_in_order(
@@ -106,7 +104,7 @@ def _runs_in_order(
         return np.flatnonzero((block[:, 1:] == block[:, :-1]).all(axis=0)) + span.start
 
     followed = np.concatenate(
-        map_threads(repeats, spans(columns.shape[1], 2 * _RUN), n_threads)
+        map_threads(repeats, spans(columns.shape[1], 4 * _RUN), n_threads)
     )
     first = np.flatnonzero(np.diff(followed, prepend=-2) > 1)
     members = np.insert(followed + 1, first, followed[first])
@@ -129,13 +127,16 @@ def _deal(
     """
     count = len(records)
     hashes = np.empty(count, dtype=np.uint64)
-    for place in range(count):
-        hashes[place] = GOLDEN
-    for mode in others:
-        indices = coords[mode, first : first + count]
-        for place in range(count):
-            state = (hashes[place] ^ np.uint64(indices[place])) * MIX_FIRST
-            hashes[place] = (state ^ (state >> np.uint64(32))) * GOLDEN
+    # In stretches that stay in the fastest cache from one mode to the next.
+    for start in range(0, count, 1024):
+        stretch = hashes[start : start + 1024]
+        for place in range(len(stretch)):
+            stretch[place] = GOLDEN
+        for mode in others:
+            indices = coords[mode, first + start :]
+            for place in range(len(stretch)):
+                state = (stretch[place] ^ np.uint64(indices[place])) * MIX_FIRST
+                stretch[place] = (state ^ (state >> np.uint64(32))) * GOLDEN
     shift = np.uint64(64 - bits)
     for place in range(count):
         offsets[hashes[place] >> shift] += 1

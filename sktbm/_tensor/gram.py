@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._tensor.threads import map_threads
+from sktbm._tensor.threads import map_threads, spans
 
 # A formed matrix of up to this many numbers is always the quicker choice.
 ALWAYS_FORMED = 1 << 17
-_BLOCKS_FROM = 1 << 18
+_LEAST_BLOCK = 1 << 17
 _THREADS_FROM = 1 << 20
 
 
@@ -165,16 +165,19 @@ def build_gram(
     is_small = n_stored <= max(ALWAYS_FORMED, n_entries / 2)
     if is_small and n_pairs <= max(ALWAYS_FORMED, 8 * n_shared):
         return FormedGram(sp.hstack(blocks, format="csc"), is_signed)
-    if n_shared < _BLOCKS_FROM:
-        return FactoredGram(sp.hstack(blocks, format="csc"), is_signed)
+    # Applying a block costs a vector per slice, so a block needs many more entries.
+    n_merged = max(n_shared // max(_LEAST_BLOCK, 8 * blocks[0].shape[0]), 1)
 
-    def factor(place: int) -> FactoredGram:
-        # Each block is let go once it is factored, which halves the peak memory.
-        block, blocks[place] = blocks[place], None
-        return FactoredGram(block, is_signed)
+    def factor(span: slice) -> FactoredGram:
+        # Blocks are let go as they are factored, which halves the peak memory.
+        merged = sp.hstack(blocks[span], format="csc")
+        blocks[span] = [None] * (span.stop - span.start)
+        return FactoredGram(merged, is_signed)
 
-    factored = map_threads(factor, range(len(blocks)), n_threads)
-    return SummedGram(factored, n_threads if n_shared >= _THREADS_FROM else 1)
+    n_threads = n_threads if n_shared >= _THREADS_FROM else 1
+    groups = spans(len(blocks), -(-len(blocks) // n_merged))
+    factored = map_threads(factor, groups, n_threads)
+    return SummedGram(factored, n_threads) if len(factored) > 1 else factored[0]
 
 
 def _times(matrix: sp.coo_array, vectors: np.ndarray) -> np.ndarray:

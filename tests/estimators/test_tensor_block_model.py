@@ -197,6 +197,7 @@ def test_the_short_search_for_large_tensors_agrees(core, n_clusters, monkeypatch
     X, _ = planted(core, 8, n=300)
     expected = fit(X, n_clusters)
     monkeypatch.setattr(budget, "HURRY_FROM", 0)
+    monkeypatch.setattr(budget, "EARLY_END_FROM", 0)
     assert accuracy(expected.labels_, fit(X, n_clusters).labels_) == 1
 
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from sktbm._algorithms.block_model.model import Problem
 
 # From this many entries on, the search ends at the first fit that looks final.
+EARLY_END_FROM = 1 << 17
+# From this many on, it also has fewer starts.
 HURRY_FROM = 1 << 20
 MOST_NEW = 8
 _FIRST_COUNT = 16

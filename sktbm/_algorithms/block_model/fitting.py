@@ -111,9 +111,10 @@ class _Scale:
 def _run_starts(search: Search, n_init: int) -> tuple[list[Fit], bool]:
     """Collect the starts, and tell whether one of them made the others needless."""
     in_a_hurry = budget.in_a_hurry(search.problem)
+    may_end_early = search.problem.tensor.n_entries >= budget.EARLY_END_FROM
     fits = []
     for fit in search.starts(1 if in_a_hurry else n_init):
-        if in_a_hurry and search.looks_final(fit):
+        if may_end_early and search.looks_final(fit):
             return [fit], True
         fits.append(fit)
     return fits, False
