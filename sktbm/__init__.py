@@ -1,6 +1,6 @@
 """Clustering of sparse tensors with block models."""
 
-from sktbm import datasets, io, metrics
+from sktbm import datasets, io, metrics, plot
 from sktbm._estimators.aggregate_svd import AggregateSVD
 from sktbm._estimators.aggregator import Aggregator
 from sktbm._estimators.gram_embedding import GramEmbedding
@@ -26,5 +26,6 @@ __all__ = [
     "datasets",
     "io",
     "metrics",
+    "plot",
     "unfold",
 ]

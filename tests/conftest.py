@@ -1,9 +1,13 @@
 import math
+import sys
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 from sktbm._tensor import collisions, contraction, pairwise
+
+matplotlib.use("agg")
 
 settings.register_profile(
     "seeded",
@@ -14,6 +18,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
 
 
 @pytest.fixture(params=["numpy", "compiled"])

@@ -43,14 +43,16 @@ class Trim(NamedTuple):
         return self.loads > self.threshold * (1 + 1e-12)
 
 
-def trim_gram(tensor: Tensor, mode: int, loads: np.ndarray, rule: TrimRule) -> Trim:
+def trim_gram(
+    tensor: Tensor, mode: int, loads: np.ndarray, rule: TrimRule, warn: bool = True
+) -> Trim:
     """Set the threshold on the loads of the hollow Gram matrix."""
     n_cells = math.prod(map(float, tensor.shape))
     paper_load = None if rule.rho is None else rule.rho * n_cells * rule.rho
     n_occupied = len(loads)
     if np.count_nonzero(loads) < _MOSTLY_USED * len(loads):
         n_occupied = int(np.count_nonzero(tensor.slice_sums(mode, power=0)))
-    return set_threshold(loads, rule, paper_load, len(loads), n_occupied)
+    return set_threshold(loads, rule, paper_load, len(loads), n_occupied, warn=warn)
 
 
 def set_threshold(
@@ -60,6 +62,7 @@ def set_threshold(
     n_slices: int,
     n_occupied: int,
     what: str = "slices",
+    warn: bool = True,
 ) -> Trim:
     """Apply the first part of `rule` that is given, and warn if it trims too much.
 
@@ -77,7 +80,7 @@ def set_threshold(
         threshold = rule.constant * float(loads.sum()) / n_counted
     trim = Trim(loads, threshold)
     n_trimmed = np.count_nonzero(trim.trimmed)
-    if 2 * n_trimmed > np.count_nonzero(loads):
+    if warn and 2 * n_trimmed > np.count_nonzero(loads):
         warnings.warn(
             f"Most {what} were trimmed: {n_trimmed} of the {np.count_nonzero(loads)} "
             "that have any load, so little is left to cluster. Raise trim_constant "

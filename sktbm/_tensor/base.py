@@ -93,6 +93,10 @@ class Tensor(ABC):
         """Sum ``log((value / unit)!)`` over the entries."""
         return float(self.reduce_entries(partial(sums.log_factorials, unit=unit)))
 
+    def binned_sums(self, bins: dict[int, np.ndarray]) -> np.ndarray:
+        """Sum the entries on a small grid, given each index's bin in some modes."""
+        return self.reduce_entries(partial(sums.binned_sums, bins=bins))
+
     def fingerprints(self, mode: int) -> np.ndarray:
         """Hash the content of each slice to 64 bits."""
         return self.reduce_entries(

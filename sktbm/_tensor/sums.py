@@ -50,6 +50,18 @@ def slice_sums(
     return totals
 
 
+def binned_sums(
+    coords: np.ndarray, values: np.ndarray, *, bins: dict[int, np.ndarray]
+) -> np.ndarray:
+    """Sum the values on a small grid; `bins` maps the indices of some modes onto it."""
+    totals = np.zeros([int(places.max()) + 1 for places in bins.values()])
+    for span in spans(len(values), BLOCK):
+        cells = [places[coords[mode, span]] for mode, places in bins.items()]
+        flat = np.ravel_multi_index(cells, totals.shape)
+        np.add.at(totals.ravel(), flat, values[span].astype(np.float64))
+    return totals
+
+
 def fingerprints(
     coords: np.ndarray, values: np.ndarray, *, mode: int, size: int
 ) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""Measures of clusterings and of block models."""
+"""Measures of clusterings and of block models, and a diagnosis of tensors."""
 
+from sktbm.metrics._diagnosis import Diagnosis, diagnose
 from sktbm.metrics._paper import (
     cluster_balance,
     cluster_separation,
@@ -8,8 +9,10 @@ from sktbm.metrics._paper import (
 from sktbm.metrics._scorer import modularity_scorer
 
 __all__ = [
+    "Diagnosis",
     "cluster_balance",
     "cluster_separation",
+    "diagnose",
     "misclassification_rate",
     "modularity_scorer",
 ]

@@ -1,0 +1,40 @@
+"""Sphinx settings. Build with `sphinx-build -W docs build/html`."""
+
+import sktbm
+
+project = "sktbm"
+author = "the sktbm developers"
+copyright = f"2026, {author}"
+release = sktbm.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["templates"]
+exclude_patterns = ["examples", "templates"]
+default_role = "literal"
+myst_enable_extensions = ["dollarmath"]
+
+autodoc_typehints = "none"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator",
+}
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "sktbm"
+html_show_sourcelink = False
+html_sidebars = {"index": [], "quickstart": [], "contributing": []}

@@ -1,0 +1,54 @@
+"""Models that were stored with an earlier release still open whole.
+
+Never regenerate a file in `stored`. Add one for each release that changes what a fitted
+estimator holds, by running `python -m tests.test_stored_models`.
+"""
+
+import gzip
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import sktbm
+from tests.estimators.catalogue import ESTIMATORS, make, output
+from tests.reference import DIAGONAL, add_hubs, planted
+
+STORED = Path(__file__).parent / "stored"
+
+
+def results(model, X):
+    found = {"output": output(model, X)}
+    if hasattr(model, "score"):
+        found["score"] = model.score(X)
+    if hasattr(model, "expected"):
+        found["expected"] = model.expected(np.nonzero(X[:2]))
+    return found | {
+        name: getattr(model, name)
+        for name in vars(model)
+        if name.endswith("_") and isinstance(getattr(model, name), np.ndarray | float)
+    }
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*.pickle.gz")), ids=lambda p: p.name
+)
+def test_stored_models_give_their_old_results(path):
+    X, pairs = pickle.loads(gzip.decompress(path.read_bytes()))
+    assert pairs
+    for model, expected in pairs:
+        actual = results(model, X)
+        for name, value in expected.items():
+            assert_allclose(actual[name], value, atol=1e-9, err_msg=f"{model}: {name}")
+
+
+if __name__ == "__main__":
+    X = add_hubs(planted(DIAGONAL, 20, n=16)[0], 1, 200, seed=0).todense()
+    options = {"init": "hollow", "trim_constant": 1.5}
+    models = [make(kind, **options).fit(X[:12]) for kind in ESTIMATORS]
+    stored = pickle.dumps((X, [(model, results(model, X)) for model in models]), 4)
+    STORED.mkdir(exist_ok=True)
+    with (STORED / f"{sktbm.__version__}.pickle.gz").open("xb") as file:
+        file.write(gzip.compress(stored, mtime=0))
