@@ -79,8 +79,8 @@ class Diagnosis:
             lines.append(f"{name:32}{density:10.2g}{margin:10.3g}")
         note = (
             "The margin is the density over the scale that the paper's regime must "
-            "exceed. That regime is asymptotic: it has no constant, and more or fainter "
-            "clusters need a larger margin."
+            "exceed. That regime is asymptotic: it has no constant, and more or "
+            "fainter clusters need a larger margin."
         )
         slices = (
             f"Slices: {self.empty:.1%} empty, {self.isolated:.1%} isolated, "
@@ -128,7 +128,7 @@ def diagnose(X: Any, mode: int = 0) -> Diagnosis:
     trim = trim_gram(tensor, mode, loads, TrimRule(constant=3.0), warn=False)
     used, unevenness = counts > 0, 0.0
     if used.any():
-        # By chance alone, a sum varies by as much as the squares of its terms add up to.
+        # By chance alone, the variance of a sum is the sum of its terms' squares.
         excess = max(sums[used].var() - squares[used].mean(), 0)
         unevenness = float(np.sqrt(excess) / sums[used].mean())
     margins = {
@@ -145,7 +145,11 @@ def diagnose(X: Any, mode: int = 0) -> Diagnosis:
         float(trim.trimmed.mean()),
         unevenness,
         *_advise(
-            margins, mode, counts.sum() / max(used.sum(), 1), unevenness, loads.any()
+            margins,
+            mode,
+            counts.sum() / max(used.sum(), 1),
+            unevenness,
+            bool(loads.any()),
         ),
     )
 
