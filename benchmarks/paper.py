@@ -27,8 +27,8 @@ PUBLISHED = {
 # At large n, densities are tried within a factor of two of constant * n ** -theory.
 LARGE = {
     "Hollow": ("uninformative", 3.8),
-    "Vanilla": ("uninformative", 3.5),
-    "HSC": ("uninformative", 2.5),
+    "Vanilla": ("uninformative", 4.2),
+    "HSC": ("uninformative", 3.2),
     "Aggregate": ("informative", 16),
 }
 
@@ -59,7 +59,9 @@ def phase_diagram(kind, n_steps, n_repeats):
     for name, ax in zip(MODELS, axes, strict=True):
         # The block model's search takes far longer than one eigen step.
         steps, repeats = (
-            (n_steps, n_repeats) if name in THEORY else (n_steps * 2 // 3, 1)
+            (n_steps, n_repeats)
+            if name in THEORY
+            else (n_steps * 2 // 3, -(-n_repeats // 3))
         )
         sizes = 2 * np.round(np.geomspace(30, 180, steps) / 2)
         densities = np.geomspace(*limits, steps)
@@ -75,11 +77,13 @@ def phase_diagram(kind, n_steps, n_repeats):
         ax.set(title=name, xlabel="n")
         ax.set_xticks([30, 60, 100, 180], ["30", "60", "100", "180"])
         ax.set_xticks([], minor=True)
+        shrunk = fit_boundary(runs[: steps**2], inverse_penalty=1, n_resamples=1)
         rows.append(
             {
                 "core": kind,
                 "algorithm": name,
                 "ours (95% interval)": str(boundary or "no boundary in range"),
+                "ours, penalised": f"{shrunk.exponent:.2f}" if shrunk else "",
                 "paper": PUBLISHED[kind].get(name, ""),
             }
         )
@@ -135,7 +139,7 @@ def reordering():
     X, _ = sample(data.PARITY, 40, 0.1, seed=0)
     model = TensorBlockModel(2, shared_modes=(0, 1, 2), random_state=0).fit(X)
     figure, (before, after) = plt.subplots(
-        1, 2, figsize=(9, 4.2), subplot_kw={"projection": "3d"}, layout="constrained"
+        1, 2, figsize=(8, 3.9), subplot_kw={"projection": "3d"}, layout="constrained"
     )
     plot.scatter3d(X, ax=before).set_title("as observed")
     plot.scatter3d(X, model, ax=after).set_title("reordered by the clusters found")
@@ -153,7 +157,7 @@ def main():
         report.RESULTS.mkdir(parents=True, exist_ok=True)
     reordering()
     embeddings()
-    grid = (8, 1) if quick else (15, 4)
+    grid = (8, 1) if quick else (15, 10)
     report.write_table(
         "exponents", [r for kind in CORES for r in phase_diagram(kind, *grid)]
     )

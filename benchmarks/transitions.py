@@ -60,14 +60,14 @@ def simulate(name, core, points, title):
     return np.column_stack([points, list(tqdm(runs, title, len(points), leave=False))])
 
 
-def fit_boundary(runs, n_resamples=200):
+def fit_boundary(runs, inverse_penalty=1e4, n_resamples=200):
     """Fit success by logistic regression on log n and log rho, unless it is rare."""
     features, success = np.log(runs[:, :2]), runs[:, 2] > SUCCESS
     if min(success.sum(), (~success).sum()) < max(8, 0.02 * len(runs)):
         return None
 
     def line(rows):
-        model = LogisticRegression(C=1e4, solver="newton-cholesky")
+        model = LogisticRegression(C=inverse_penalty, tol=1e-8, max_iter=1000)
         (by_n, by_rho), (constant,) = (
             model.fit(features[rows], success[rows]).coef_[0],
             model.intercept_,

@@ -23,6 +23,8 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator",
+    # Their docstrings link to labels that only scikit-learn's own manual has.
+    "exclude-members": "get_metadata_routing, set_output",
 }
 numpydoc_show_class_members = False
 
@@ -32,9 +34,19 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
     "abort_on_example_error": True,
+    "capture_repr": (),
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = "sktbm"
 html_show_sourcelink = False
+toc_object_entries_show_parents = "hide"
+# Pages with wide tables give up the right sidebar.
+html_theme_options = {
+    "secondary_sidebar_items": {
+        "**": ["page-toc"],
+        "guide/accuracy": [],
+        "guide/speed": [],
+    },
+}
 html_sidebars = {"index": [], "quickstart": [], "contributing": []}

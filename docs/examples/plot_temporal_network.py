@@ -11,7 +11,7 @@ and the days.
 import numpy as np
 import pandas as pd
 
-from sktbm import TensorBlockModel
+from sktbm import TensorBlockModel, plot
 from sktbm.io import from_frame
 
 rng = np.random.default_rng(0)
@@ -46,6 +46,7 @@ X, names = from_frame(
 )
 model = TensorBlockModel(shared_modes=(0, 1), random_state=0).fit(X)
 print(f"Shape {X.shape}, clusters {model.n_clusters_}")
+ax = plot.heatmap(X, model, names=names)
 
 # %%
 # ``names`` leads from the labels back to the days and the people.

@@ -78,7 +78,8 @@ class Diagnosis:
             density = self.n_entries / math.prod(self.shape[m] for m in keep)
             lines.append(f"{name:32}{density:10.2g}{margin:10.3g}")
         note = (
-            "The margin is the density over the scale that the paper's regime must "
+            "The density counts entries per cell. The margin is the density over "
+            "the scale that the paper's regime must "
             "exceed. That regime is asymptotic: it has no constant, and more or "
             "fainter clusters need a larger margin."
         )

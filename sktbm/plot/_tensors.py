@@ -137,8 +137,9 @@ def scatter3d(
         linewidths=0,
     )
     for axis, drawn in zip(axes, (ax.xaxis, ax.yaxis, ax.zaxis), strict=True):
+        drawn.get_major_locator().set_params(nbins=3)
         axis.label(drawn, most_names=12)
-    ax.set_box_aspect(None, zoom=0.88)
+    ax.set_box_aspect(None, zoom=0.92)
     return ax
 
 
