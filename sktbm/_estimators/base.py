@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sktbm._algorithms.trimming import Trim
 from sktbm._checks import check_memory
 from sktbm._tensor import Tensor, as_tensor
+from sktbm._tensor.lazy import is_lazy
 
 
 class TensorEstimator(BaseEstimator):
@@ -31,7 +32,7 @@ class TensorEstimator(BaseEstimator):
     def _read_training(self, X: Any) -> Tensor:
         """Check `X`. Until `_finish_fit`, the estimator does not count as fitted."""
         self.__dict__.pop("_shape", None)
-        return as_tensor(X, self.n_jobs)
+        return as_tensor(X, self.n_jobs, getattr(self, "mode", 0))
 
     def _finish_fit(self, X: Any, tensor: Tensor, mode: int) -> None:
         self._check_column_names(X, mode, reset=True)
@@ -43,7 +44,7 @@ class TensorEstimator(BaseEstimator):
         """Check that `X` holds slices of the same shape as the training ones."""
         check_is_fitted(self)
         self._check_column_names(X, self._mode, reset=False)
-        tensor = as_tensor(X, self.n_jobs)
+        tensor = as_tensor(X, self.n_jobs, self._mode)
         mode, shape = self._mode, self._shape
         if tensor.order != len(shape) or tensor.resized(mode, shape[mode]) != shape:
             raise ValueError(self._describe_mismatch(tensor.shape))
@@ -55,7 +56,7 @@ class TensorEstimator(BaseEstimator):
 
     def _check_column_names(self, X: Any, mode: int, reset: bool) -> None:
         # Along another mode, the columns of a data frame are samples.
-        source = X if mode == 0 else None
+        source = X if mode == 0 and not is_lazy(X) else None
         validate_data(self, source, reset=reset, skip_check_array=True, ensure_2d=False)
 
     def _describe_mismatch(self, shape: tuple[int, ...]) -> str:

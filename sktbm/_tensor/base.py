@@ -50,8 +50,8 @@ class Tensor(ABC):
         """Find the products between different slices along `mode`."""
 
     @abstractmethod
-    def append(self, other: "Tensor", mode: int) -> "Tensor":
-        """Put the slices of `other` after this tensor's."""
+    def overlay(self, other: "Tensor") -> "Tensor":
+        """Join the entries of a tensor of the same shape that shares no cell."""
 
     @abstractmethod
     def state(self) -> dict[str, Any]:
@@ -134,6 +134,21 @@ class Tensor(ABC):
         return self.reduce_entries(
             partial(pairwise_product, vectors=vectors, offsets=offsets)
         )
+
+    def append(self, other: "Tensor", mode: int) -> "Tensor":
+        """Put the slices of `other` after this tensor's."""
+        shape = self.resized(mode, self.shape[mode] + other.shape[mode])
+        first, second = (
+            tensor.map_entries(
+                partial(entrywise.shift_slices, mode=mode, offset=offset), shape
+            )
+            for tensor, offset in [(self, 0), (other, self.shape[mode])]
+        )
+        return first.overlay(second)
+
+    def in_memory_up_to(self, n_entries: int) -> "Tensor":
+        """Bring the entries into this process, unless there are more than that."""
+        return self
 
     def without_slices(self, mode: int, emptied: np.ndarray) -> Self:
         """Empty the slices that the boolean array `emptied` marks."""

@@ -19,7 +19,7 @@ def canonical_entries(
     Arrays that are already canonical come back as they are. The input is never
     written to. Coordinates outside `shape` raise.
     """
-    if not _check_coordinates(coords, shape, n_threads):
+    if not check_coordinates(coords, shape, n_threads):
         order, starts = sort_cells(coords, shape)
         values = values[order]
         if not starts.all():
@@ -94,8 +94,8 @@ def flatten(
     return keys
 
 
-def _check_coordinates(
-    coords: np.ndarray, shape: Sequence[int], n_threads: int
+def check_coordinates(
+    coords: np.ndarray, shape: Sequence[int], n_threads: int = 1
 ) -> bool:
     """Check the bounds, and tell whether the cells strictly increase."""
     # A negative index reads as a huge unsigned one, so one maximum checks both ends.

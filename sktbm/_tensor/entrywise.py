@@ -26,8 +26,9 @@ def shift_slices(
     coords: np.ndarray, values: np.ndarray, *, mode: int, offset: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add `offset` to the indices of `mode`."""
-    coords = coords.astype(np.int64)
-    coords[mode] += offset
+    if offset:
+        coords = coords.astype(np.int64)
+        coords[mode] += offset
     return coords, values
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from sktbm._tensor.base import Entries, Tensor
 from sktbm._tensor.canonical import canonical_entries, widen
 from sktbm._tensor.collisions import find_shared_columns
-from sktbm._tensor.entrywise import shift_slices
 from sktbm._tensor.gram import HollowGram, build_gram
+from sktbm._tensor.lazy import join
 from sktbm._tensor.threads import map_threads, spans
 
 _SMALLEST_PART = 1 << 18
@@ -77,19 +77,12 @@ class MemoryTensor(Tensor):
         )
         return build_gram(blocks, len(self.values), self.is_signed, self.n_threads)
 
-    def append(self, other: Tensor, mode: int) -> Tensor:
+    def overlay(self, other: Tensor) -> Tensor:
         """Concatenate the entries. No pass needs them sorted, so they are not."""
-        assert isinstance(other, MemoryTensor)
-        size = self.shape[mode]
-        coords, values = shift_slices(
-            other.coords, other.values, mode=mode, offset=size
-        )
-        return MemoryTensor(
-            np.concatenate([self.coords, coords], axis=1),
-            np.concatenate([self.values, values]),
-            self.resized(mode, size + other.shape[mode]),
-            self.n_threads,
-        )
+        if not isinstance(other, MemoryTensor):
+            return other.overlay(self)
+        entries = join([(self.coords, self.values), (other.coords, other.values)])
+        return MemoryTensor(*entries, self.shape, self.n_threads)
 
     def state(self) -> dict[str, Any]:
         """Give the arrays themselves, not copies."""

@@ -1,9 +1,17 @@
 """From the forms that data comes in to a sparse tensor."""
 
+from sktbm._tensor.lazy import LazyTensor
 from sktbm.io._frame import from_frame
 from sktbm.io._hyperedges import from_hyperedges
 from sktbm.io._layers import from_layers
 from sktbm.io._read_tns import read_tns
 from sktbm.io._write_tns import write_tns
 
-__all__ = ["from_frame", "from_hyperedges", "from_layers", "read_tns", "write_tns"]
+__all__ = [
+    "LazyTensor",
+    "from_frame",
+    "from_hyperedges",
+    "from_layers",
+    "read_tns",
+    "write_tns",
+]

@@ -11,7 +11,8 @@ from sktbm._tensor.export import make_coo
 from sktbm.io._frame_backends import collect, column_names
 from sktbm.io._frame_encoding import encode, make_names
 from sktbm.io._frame_keys import factorize, rows
-from sktbm.io._frame_layout import check_layout
+from sktbm.io._frame_layout import Layout, check_layout
+from sktbm.io._frame_lazy import encode_lazily, is_dask_frame
 
 
 def from_frame(
@@ -27,7 +28,7 @@ def from_frame(
 
     Parameters
     ----------
-    frame : pandas DataFrame, Polars DataFrame or LazyFrame, or PyArrow Table
+    frame : pandas, Polars or Dask DataFrame, Polars LazyFrame, or PyArrow Table
         One row per event.
     modes : list of column names
         The columns that become the modes, in order; at least two. They may hold
@@ -48,8 +49,9 @@ def from_frame(
 
     Returns
     -------
-    X : sparse.COO
-        The total weight of each combination of values, as int64 or float64.
+    X : sparse.COO or LazyTensor
+        The total weight of each combination of values, as int64 or float64. It is
+        lazy for a Dask DataFrame, which is read once here to find the names.
     names : dict of ndarray
         For each column in `modes`, the sorted values that index its mode. Times
         with a time zone are given in UTC.
@@ -73,18 +75,15 @@ def from_frame(
     array([[0, 1]])
     """
     layout = check_layout(
-        column_names(frame),
+        list(frame.columns) if is_dask_frame(frame) else column_names(frame),
         modes,
         values=values,
         shared_modes=shared_modes,
         symmetric=symmetric,
         names=names,
     )
-    table = collect(frame, layout.columns)
-    columns = [factorize(table, column) for column in layout.modes]
-    index = make_names(layout, [column.keys for column in columns], names)
-    coords, weights, n_left_out = encode(table, layout, index, columns)
-    del table, columns  # The sort that follows is the peak of memory.
+    build = encode_lazily if is_dask_frame(frame) else _encode_in_memory
+    X, index, n_left_out = build(frame, layout, names)
     if n_left_out:
         warnings.warn(
             f"Left out {rows(n_left_out)} with values that are not in names, in the "
@@ -92,8 +91,23 @@ def from_frame(
             "to use these rows, build the tensor without names and fit again.",
             stacklevel=2,
         )
+    return X, index
+
+
+def _encode_in_memory(
+    frame: Any, layout: Layout, names: Mapping[Any, Any] | None
+) -> tuple[Any, dict[Any, np.ndarray], int]:
+    table = collect(frame, layout.columns)
+    columns = [factorize(table, column) for column in layout.modes]
+    index = make_names(layout, [column.keys for column in columns], names)
+    coords, weights, n_left_out = encode(table, layout, index, columns)
+    del table, columns  # The sort that follows is the peak of memory.
     shape = [len(keys) for keys in index.values()]
     coords, weights = canonical_entries(coords, weights, shape)
     # Weights that needed no sorting may still belong to the caller's table.
     weights = weights.copy()
-    return make_coo(coords.astype(np.intp, copy=False), weights, shape), index
+    return (
+        make_coo(coords.astype(np.intp, copy=False), weights, shape),
+        index,
+        n_left_out,
+    )

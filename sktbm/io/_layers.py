@@ -9,8 +9,8 @@ import numpy as np
 
 from sktbm._checks import check_memory, is_sequence
 from sktbm._tensor.canonical import canonical_entries, widen
-from sktbm._tensor.conversion import read_entries
 from sktbm._tensor.export import make_coo
+from sktbm._tensor.reading import read_entries
 from sktbm.io._nodes import encode_nodes, name_array
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._checks import check_option
 from sktbm._tensor.export import make_coo
 from sktbm._tensor.threads import count_threads
 from sktbm.io._tns_entries import merge_entries, mirror_entries
@@ -20,6 +21,7 @@ from sktbm.io._tns_extent import (
     resolve_extent,
 )
 from sktbm.io._tns_header import Layout, sniff_layout
+from sktbm.io._tns_lazy import read_lazily
 from sktbm.io._tns_parsers import Entries
 from sktbm.io._tns_rows import numbered_blocks, parse_block
 from sktbm.io._tns_text import count_lines, read_blocks
@@ -33,6 +35,7 @@ def read_tns(
     *,
     shape: Sequence[int] | None = None,
     index_base: int | str | Sequence[int | str] = "auto",
+    lazy: bool = False,
 ) -> Any:
     """Read a sparse tensor from a FROSTT, Tensor Toolbox or Matrix Market file.
 
@@ -51,10 +54,13 @@ def read_tns(
     index_base : {"auto", 0, 1} or a sequence of these, default="auto"
         The number of the first index, for all modes or for each. With ``"auto"``, a
         mode counts from 0 if it holds the index 0, and otherwise from 1.
+    lazy : bool, default=False
+        Whether to check the file on Dask and return a :class:`LazyTensor`, for files
+        that do not fit in memory. Every worker must be able to open `path`.
 
     Returns
     -------
-    X : sparse.COO
+    X : sparse.COO or LazyTensor
         The values are int64 if all are written as integers, and otherwise float64.
         In a Matrix Market file the header decides.
 
@@ -91,8 +97,11 @@ def read_tns(
     >>> X.shape, X.data.tolist()
     ((2, 3, 2), [2.5, 4.0])
     """
+    check_option(lazy, "lazy", (False, True))
     layout = sniff_layout(path)
     sizes, bases = check_request(layout, shape, index_base)
+    if lazy:
+        return read_lazily(layout, sizes, bases)
     return _read_dense(layout) if layout.dense else _read_sparse(layout, sizes, bases)
 
 

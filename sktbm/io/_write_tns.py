@@ -53,7 +53,11 @@ def write_tns(path: str | os.PathLike[str], X: Any, *, format: str = "frostt") -
     path = check_path(path)
     check_option(format, "format", ("frostt", "sptensor"))
     tensor = as_tensor(X)
-    assert isinstance(tensor, MemoryTensor)
+    if not isinstance(tensor, MemoryTensor):
+        raise TypeError(
+            "write_tns writes from memory, so X cannot be lazy. Call X.compute() if "
+            "it fits, or keep its table in Parquet."
+        )
     if tensor.values.dtype.kind == "u" and int(tensor.values.max(initial=0)) >= 2**63:
         raise ValueError(
             "X holds integers of 2**63 or more, which would not be read back exactly. "

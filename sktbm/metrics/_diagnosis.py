@@ -120,7 +120,7 @@ def diagnose(X: Any, mode: int = 0) -> Diagnosis:
     >>> diagnose(X).estimator
     'HollowSVD'
     """
-    tensor = as_tensor(X)
+    tensor = as_tensor(X, mode=mode)
     mode = check_mode(mode, tensor.order)
     check_embedding_size(tensor, mode, rank=0)
     tensor = tensor.scaled_down(tensor.safe_exponent())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sktbm._algorithms.block_model import budget
 from sktbm._algorithms.block_model.em import (
     bound_offset,
     evidence_terms,
@@ -47,6 +48,8 @@ def estimate(
     """Fit the block model to any tensor, for the sake of `mode` above all."""
     if not tensor.n_entries:
         return _nothing_to_fit(tensor, groups, settings)
+    # The full search takes thousands of passes, too many to send through a scheduler.
+    tensor = tensor.in_memory_up_to(budget.HURRY_FROM)
     shape, is_signed = tensor.shape, tensor.is_signed
     groups = sorted(groups, key=lambda group: mode in group.modes)
     active = [np.arange(shape[group.modes[0]]) for group in groups]

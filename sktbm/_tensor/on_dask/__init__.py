@@ -1,0 +1,1 @@
+"""The passes on Dask. Importing any module here imports Dask."""

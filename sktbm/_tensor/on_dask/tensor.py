@@ -1,0 +1,157 @@
+"""The passes on Dask: the same loops as in memory, run on each part."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import dask
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._tensor import entrywise
+from sktbm._tensor.base import Entries, Tensor
+from sktbm._tensor.canonical import canonical_entries
+from sktbm._tensor.collisions import find_shared_columns
+from sktbm._tensor.gram import FactoredGram, HollowGram, SummedGram, build_gram
+from sktbm._tensor.lazy import LazyTensor, join, map_items, map_parts
+from sktbm._tensor.memory import MemoryTensor
+from sktbm._tensor.on_dask.runner import Runner
+from sktbm._tensor.on_dask.shuffle import group_columns
+
+# Up to this many entries in shared columns, the eigen step runs in this process.
+_LOCAL_ENTRIES = 1 << 24
+# These commute with adding up repeated cells, so they also apply to the raw source.
+_LINEAR = (
+    entrywise.keep_slices,
+    entrywise.take_slices,
+    entrywise.shift_slices,
+    entrywise.scale_down,
+)
+
+
+class DaskTensor(Tensor):
+    """Entries in parts, shuffled on first use so that no column of `mode` is split.
+
+    `source` holds the entries before the shuffle, where a cell may be repeated.
+    """
+
+    def __init__(
+        self,
+        source: LazyTensor,
+        mode: int,
+        n_threads: int,
+        runner: Runner | None = None,
+    ) -> None:
+        self.source = source
+        self.shape = source.shape
+        self.mode = mode
+        self.n_threads = n_threads
+        self.runner = runner or Runner()
+
+    @cached_property
+    def parts(self) -> list[Any]:
+        """The canonical parts, which the scheduler keeps."""
+        grouped = group_columns(self.source.parts, self.shape, self.mode)
+        return self.runner.keep(grouped, f"shuffle for mode {self.mode}")
+
+    def map_entries(
+        self, function: Callable[..., Entries], shape: Sequence[int] | None = None
+    ) -> Self:
+        """Add `function` to the tasks; it runs again in every pass."""
+        is_linear = getattr(function, "func", None) in _LINEAR
+        source = map_parts(function, self.source.parts if is_linear else self.parts)
+        mapped = self._like(source, shape or self.shape, self.mode)
+        if "parts" in vars(self):
+            mapped.parts = map_parts(function, self.parts) if is_linear else source
+        return mapped
+
+    def reduce_entries(
+        self, function: Callable[..., Any], combine: Callable[..., Any] = np.add
+    ) -> Any:
+        """Run `function` on the workers, and combine the results as a tree."""
+        return self.runner.reduce(map_parts(function, self.parts), combine)
+
+    def aggregate(self, keep: Sequence[int]) -> Self:
+        """Sum within each part; the shuffle of the result does the rest."""
+        summed = partial(_aggregate, shape=self.shape, keep=keep)
+        shape = [self.shape[mode] for mode in keep]
+        return self._like(map_parts(summed, self.source.parts), shape, mode=0)
+
+    def hollow_gram(self, mode: int) -> HollowGram:
+        """Find the shared columns on the workers, and fetch them if they are few."""
+        parts = self.parts
+        if mode != self.mode:
+            parts = group_columns(parts, self.shape, mode)
+        shared = partial(_shared_columns, shape=self.shape, mode=mode)
+        blocks = self.runner.keep(map_parts(shared, parts), f"columns of mode {mode}")
+        n_shared = self.runner.reduce(map_items(_count_stored, blocks), operator.add)
+        if n_shared <= dask.config.get("sktbm.local-entries", _LOCAL_ENTRIES):
+            local = self.runner.compute(blocks, "fetch")
+            return build_gram(local, self.n_entries, self.is_signed, self.n_threads)
+        factored = map_items(partial(_factor, is_signed=self.is_signed), blocks)
+        return _RemoteGram(
+            self.runner.keep(factored, "factor"), self.shape[mode], self.runner
+        )
+
+    def overlay(self, other: Tensor) -> Tensor:
+        """List the parts of both; they are shuffled together on first use."""
+        if isinstance(other, MemoryTensor):
+            parts = [dask.delayed((other.coords, other.values), traverse=False)]
+        else:
+            assert isinstance(other, DaskTensor)
+            parts = other.parts
+        return self._like([*self.parts, *parts], self.shape, self.mode)
+
+    def in_memory_up_to(self, n_entries: int) -> Tensor:
+        """Fetch the entries if there are few."""
+        if self.n_entries > n_entries:
+            return self
+        entries = canonical_entries(
+            *join(self.runner.compute(self.parts, "fetch")), self.shape
+        )
+        return MemoryTensor(*entries, self.shape, self.n_threads)
+
+    def state(self) -> dict[str, Any]:
+        """Refer to the source, so that no entry is held."""
+        return {"source": self.source, "mode": self.mode}
+
+    def _like(self, parts: list[Any], shape: Sequence[int], mode: int) -> Self:
+        return type(self)(LazyTensor(parts, shape), mode, self.n_threads, self.runner)
+
+
+class _RemoteGram(SummedGram):
+    """The sum over blocks of columns that stay on the workers."""
+
+    def __init__(self, blocks: list[Any], size: int, runner: Runner) -> None:
+        self.blocks = blocks
+        self.size = size
+        self.runner = runner
+
+    def _total(self, method: str, *arguments: Any) -> Any:
+        terms = map_items(operator.methodcaller(method, *arguments), self.blocks)
+        # What a scheduler hands back may be read-only.
+        return self.runner.reduce(terms, operator.add).copy()
+
+
+def _aggregate(
+    coords: np.ndarray, values: np.ndarray, *, shape: Sequence[int], keep: Sequence[int]
+) -> Entries:
+    summed = MemoryTensor(coords, values, shape).aggregate(keep)
+    return summed.coords, summed.values
+
+
+def _shared_columns(
+    coords: np.ndarray, values: np.ndarray, *, shape: Sequence[int], mode: int
+) -> sp.csc_array:
+    part = MemoryTensor(coords, values, shape)
+    blocks = find_shared_columns(part.coords, part.values, shape, mode, n_threads=1)
+    return sp.hstack(blocks, format="csc")
+
+
+def _count_stored(block: sp.csc_array) -> int:
+    return block.nnz
+
+
+def _factor(block: sp.csc_array, *, is_signed: bool) -> FactoredGram:
+    return FactoredGram(block, is_signed)

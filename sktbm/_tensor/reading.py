@@ -1,0 +1,136 @@
+"""Take the entries out of an array in memory, and refuse what is no real tensor."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import check_array
+
+from sktbm._tensor.export import is_pydata_sparse
+from sktbm._tensor.lazy import is_lazy
+
+_TABLE_HINT = "To count the rows of a table, use sktbm.io.from_frame."
+
+
+def read_entries(X: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+    """Take the coordinates, real values and shape of an array in memory."""
+    if is_pydata_sparse(X):
+        _check_real(X.dtype)
+        if X.fill_value != 0:
+            raise ValueError(
+                f"X has fill_value={X.fill_value}, but cells that are not stored must "
+                "be zero. Subtract the fill value, or rebuild X with fill_value=0."
+            )
+        X = X.asformat("coo")
+        coords, values = X.coords, X.data
+    elif sp.issparse(X):
+        _check_real(X.dtype)
+        X = X.tocoo(copy=False)
+        coords, values = np.stack(X.coords), X.data
+    else:
+        X = _check_dense(X)
+        check_shape(X.shape)
+        cells = np.nonzero(X)
+        coords, values = np.stack(cells), X[cells]
+
+    return *check_entries(coords, values), tuple(map(int, X.shape))
+
+
+def check_entries(
+    coords: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bring coordinates and values to the types that the passes work on."""
+    _check_real(values.dtype)
+    if coords.dtype.kind not in "iu" and coords.size:
+        raise TypeError(
+            f"X has coordinates of type {coords.dtype}. Convert them to integers."
+        )
+    if coords.dtype not in (np.int32, np.int64):
+        coords = coords.astype(np.int64)
+    if values.dtype.kind == "f" and values.dtype not in (np.float32, np.float64):
+        with np.errstate(over="ignore"):
+            values = values.astype(np.float64)
+    return np.ascontiguousarray(coords), values
+
+
+def check_finite(extremes: Any) -> None:
+    """Raise if the `extremes` of the values are NaN or infinite."""
+    if not np.isfinite(extremes).all():
+        found = "NaN" if np.isnan(extremes).any() else "infinity"
+        raise ValueError(
+            f"X contains {found}. Remove those entries or give them finite values; "
+            "a cell that is not stored counts as zero."
+        )
+
+
+def _check_dense(X: Any) -> np.ndarray:
+    if (
+        isinstance(X, tuple)
+        and len(X) == 2
+        and (is_pydata_sparse(X[0]) or is_lazy(X[0]))
+    ):
+        raise TypeError(
+            "X is a pair that starts with a tensor. Unpack it, as in "
+            "`X, names = from_frame(...)`, and pass the tensor alone."
+        )
+    if hasattr(X, "npartitions"):
+        raise TypeError(f"X is a Dask table, not a tensor. {_TABLE_HINT}")
+    if np.ma.is_masked(X):
+        raise ValueError("X has masked values. Fill them, for example by X.filled(0).")
+    try:
+        array = np.asarray(X)
+    except (ValueError, RuntimeError, TypeError) as error:
+        raise ValueError(
+            "X must be a sparse tensor or a rectangular array of numbers, but it "
+            f"could not be read as one: {error}"
+        ) from error
+    if array.dtype != object:
+        _check_real(array.dtype)
+        return array
+    if any(isinstance(value, str | bytes) for value in array.flat):
+        raise ValueError(f"X contains text, but it must hold numbers. {_TABLE_HINT}")
+    if any(map(sp.issparse, array.flat)):
+        raise TypeError(
+            "X is a list of sparse matrices. Stack them into one tensor with "
+            "sparse.stack or sktbm.io.from_layers."
+        )
+    if hasattr(X, "isna") and X.isna().to_numpy().any():
+        raise ValueError(
+            "X contains NaN or missing values. Fill them, as by fillna(0)."
+        )
+    check_shape(array.shape)
+    try:
+        return check_array(array, allow_nd=True, ensure_all_finite=False)
+    except TypeError as error:
+        raise TypeError(f"X must hold real numbers: {error}. {_TABLE_HINT}") from error
+
+
+def _check_real(dtype: np.dtype) -> None:
+    if dtype.kind == "c":
+        raise ValueError(
+            "Complex data not supported: X must hold real numbers. Pass its real "
+            "part or its absolute value."
+        )
+    if dtype.kind not in "biuf":
+        raise ValueError(
+            f"X holds values of type {dtype}, but it must hold numbers. {_TABLE_HINT}"
+        )
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) < 2:
+        raise ValueError(
+            f"X must be a tensor of order 2 or more; got shape {shape}. Reshape your "
+            "data, for example with X.reshape(-1, 1) for a single feature."
+        )
+    if 0 in shape:
+        unit = "sample(s)" if shape[0] == 0 else "feature(s)"
+        raise ValueError(
+            f"X has 0 {unit} (shape={shape}) while a minimum of 1 is required. "
+            "Every mode needs at least one index."
+        )
+    if max(shape) >= 2**63:
+        raise ValueError(
+            f"X has shape {shape}, but a mode must have fewer than 2**63 indices. "
+            "Renumber the indices that occur."
+        )
