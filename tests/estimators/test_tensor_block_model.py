@@ -128,6 +128,17 @@ def test_shared_and_unclustered_modes():
     assert_array_equal(model.predict(newcomers), model.labels_[:10])
 
 
+@pytest.mark.usefixtures("each_engine")
+@pytest.mark.parametrize("counts", [[None, 2], [None, 2, None], [None, "auto", 2]])
+def test_the_first_mode_may_be_unclustered(counts):
+    core = DIAGONAL if len(counts) == 3 else np.eye(2)
+    X, labels = sample((200, 60, 40)[: len(counts)], core, 0.2 ** (len(counts) - 1))
+    model = fit(X, counts, mode=1)
+    assert model.n_clusters_[0] == 200
+    assert accuracy(labels[1], model.labels_) == 1
+    assert_array_equal(model.predict(2 * X.todense()), model.labels_)
+
+
 def test_new_slices_get_the_memberships_of_the_fit():
     X, _ = planted(DIAGONAL, 1.5, n=100)
     model = fit(X, 2, tol=1e-9)

@@ -96,9 +96,10 @@ class Problem:
         return self.tensor.contract(self.factors(memberships), mode, allow_sparse=True)
 
     def blocks(
-        self, memberships: Memberships, mode: int = 0, profiles: Any = None
+        self, memberships: Memberships, mode: int | None = None, profiles: Any = None
     ) -> "Blocks":
         """Sum the entries by block; given the `profiles` of `mode`, without a pass."""
+        mode = self.groups[0].modes[0] if mode is None else mode
         if profiles is None:
             profiles = self.profiles(memberships, mode)
         factors = self.factors(memberships)

@@ -1,8 +1,8 @@
 """Run Dask tasks on the active scheduler, and keep results between passes."""
 
-import contextlib
 import functools
 import pickle
+import queue
 import shutil
 import sys
 import tempfile
@@ -78,18 +78,20 @@ class Runner:
         return kept
 
     def _watch(self, futures: list[Any]) -> None:
-        from distributed import wait
-
-        pending = futures
-        while pending:
-            with contextlib.suppress(TimeoutError):
-                wait(pending, timeout=1)
-            for future in pending:
-                if future.status == "error":
-                    future.result()
-            remaining = [future for future in pending if not future.done()]
-            self.bar.update(len(pending) - len(remaining))
-            pending = remaining
+        """Wait for `futures`, keep the bar's clock going, and raise the first error."""
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        for _ in futures:
+            while True:
+                try:
+                    future = finished.get(timeout=1)
+                    break
+                except queue.Empty:
+                    self.bar.update(0)
+            if future.status == "error":
+                future.result()
+            self.bar.update()
 
 
 def _active_client() -> Any:
