@@ -195,6 +195,7 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         self.lower_bound_ = fitted.bounds[-1]
         self.n_iter_ = max(len(fitted.bounds) - 1, 1)
         self.converged_ = fitted.converged
+        self._loadings = fitted.loadings
         self._classifier = fitted.classifier
         self._fingerprints = tensor.fingerprints(mode)
         self._finish_fit(X, tensor, mode)
@@ -261,11 +262,11 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         Returns
         -------
         ndarray of shape (m,)
-            `core_` averaged over the cell's memberships, times its activities.
+            `core_` times the cell's activities, averaged over its memberships.
         """
         check_is_fitted(self)
         cells = check_cells(coords, self._shape)
-        return expected_values(cells, self.core_, self.memberships_, self.activity_)
+        return expected_values(cells, self.core_, self._loadings)
 
     def _check_settings(self) -> Settings:
         check_option(self.degree_correction, "degree_correction", (True, False))

@@ -10,6 +10,7 @@ from sktbm.plot._style import (
     MARKERS,
     MOST_NAMES,
     annotate,
+    encode_labels,
     fitted,
     get_axes,
     names_per_mode,
@@ -70,7 +71,7 @@ def embedding(
         raise ValueError(
             f"labels must hold one label for each of {len(points)} slices."
         )
-    clusters, codes = np.unique(labels, return_inverse=True)
+    clusters, codes = encode_labels(labels)
     names = slice_names(model, names)
     ax = get_axes(ax)
     # Points that fall on one spot of a fine grid are drawn once.
@@ -86,7 +87,7 @@ def embedding(
             marker=MARKERS[code % len(MARKERS)],
             alpha=0.7,
             linewidths=0,
-            label=str(cluster),
+            label=cluster,
         )
         if names is not None:
             if len(points) > MOST_NAMES:

@@ -13,6 +13,21 @@ MARKERS = "os^Dv<>PX"
 MOST_NAMES = 40
 
 
+def text(name: Any) -> str:
+    """Spell a name so that Matplotlib does not take it for a formula."""
+    return str(name).replace("$", r"\$")
+
+
+def encode_labels(labels: Any) -> tuple[list[str], np.ndarray]:
+    """Name the distinct labels in order, and number each label; any may be missing."""
+    labels = np.asarray(labels)
+    try:
+        clusters, codes = np.unique(labels, return_inverse=True)
+    except TypeError:
+        clusters, codes = np.unique(list(map(str, labels)), return_inverse=True)
+    return list(map(text, clusters)), codes
+
+
 def get_axes(ax: Any, projection: str | None = None) -> Any:
     """Return `ax`, or new axes in a figure of their own."""
     if ax is None:
@@ -65,7 +80,7 @@ def names_per_mode(names: Any, shape: Sequence[int]) -> list[tuple[str, Any]]:
             "Pass the dict from sktbm.io, or one sequence or None per mode."
         )
     return [
-        (title, None if index is None else np.array(list(map(str, index))))
+        (text(title), None if index is None else np.array(list(map(text, index))))
         for title, index in zip(titles, names, strict=True)
     ]
 

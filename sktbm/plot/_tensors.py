@@ -6,7 +6,14 @@ import numpy as np
 
 from sktbm._checks import check_integer, check_memory, check_modes, is_sequence
 from sktbm._tensor import as_tensor
-from sktbm.plot._style import COLOURS, MOST_NAMES, get_axes, names_per_mode, show_matrix
+from sktbm.plot._style import (
+    COLOURS,
+    MOST_NAMES,
+    encode_labels,
+    get_axes,
+    names_per_mode,
+    show_matrix,
+)
 
 _MOST_POINTS = 30_000
 
@@ -16,7 +23,7 @@ class _Axis(NamedTuple):
 
     title: str
     bins: np.ndarray
-    clusters: np.ndarray
+    clusters: list[str]
     edges: np.ndarray
     names: np.ndarray | None
 
@@ -26,7 +33,7 @@ class _Axis(NamedTuple):
             axis.set_ticks(np.arange(len(self.names)) + 0.5, self.names, size=7, **text)
         elif 1 < len(self.clusters) <= MOST_NAMES:
             middles = (self.edges[1:] + self.edges[:-1]) / 2
-            axis.set_ticks(middles, list(map(str, self.clusters)))
+            axis.set_ticks(middles, self.clusters)
 
 
 def heatmap(
@@ -158,14 +165,12 @@ def _reordered(
     axes = []
     for mode, size in zip(modes, sizes, strict=True):
         own = np.zeros(size, dtype=int) if labels[mode] is None else labels[mode]
-        clusters, codes, counts = np.unique(
-            own, return_inverse=True, return_counts=True
-        )
+        clusters, codes = encode_labels(own)
         order = np.argsort(codes, kind="stable")
         places = np.empty(size, dtype=np.intp)
         places[order] = np.arange(size) * min(bins, size) // size
         title, index = named[mode]
-        edges = np.append(0, np.cumsum(counts))
+        edges = np.append(0, np.cumsum(np.bincount(codes)))
         axes.append(
             _Axis(
                 title, places, clusters, edges, None if index is None else index[order]
@@ -192,7 +197,7 @@ def _labels_per_mode(labels: Any, shape: tuple[int, ...]) -> list[Any]:
         )
     ):
         raise ValueError(
-            "labels must be a fitted clusterer, or one array of labels or None for "
-            f"each mode of the shape {shape}."
+            "labels must be a fitted clusterer, such as pipeline[-1], or one array of "
+            f"labels or None for each mode of the shape {shape}."
         )
     return list(labels)

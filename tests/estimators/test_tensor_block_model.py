@@ -114,6 +114,16 @@ def test_core_and_activities_are_recovered(signed):
         assert_allclose(found, truth / cluster_means[z], rtol=0.3 if signed else 0.05)
 
 
+def test_expected_keeps_the_totals_of_uncertain_slices():
+    rows, columns = np.arange(200)[:, None] % 2, np.arange(40) % 2
+    means = np.where(rows, 15, 1) * np.where(rows == columns, 0.12, 0.02)
+    array = np.random.default_rng(1).poisson(means)
+    model = fit(array, 2, counts="raw")
+    assert model.memberships_[0].max(axis=1).min() < 0.8
+    fitted = model.expected(np.indices(array.shape).reshape(2, -1)).reshape(array.shape)
+    assert_allclose(fitted.sum(axis=1), array.sum(axis=1))
+
+
 def test_shared_and_unclustered_modes():
     X, labels = network(4)
     model = fit(X, ["auto", 4, None], shared_modes=(0, 1))

@@ -30,6 +30,13 @@ def test_heatmap_averages_within_bins():
     assert_allclose(ax.images[0].get_array(), expected)
 
 
+def test_awkward_names_and_missing_labels_are_drawn():
+    labels = [["a", None, "b", None] * 2, None, None]
+    ax = plot.heatmap(ARRAY, labels, names=[None, ["$5_$10"] * 6, None])
+    ax.figure.canvas.draw()
+    assert texts(ax.get_yticklabels()) == ["None", "a", "b"]
+
+
 def test_scatter_has_a_point_per_entry():
     ax = plot.scatter3d(ARRAY, LABELS)
     sizes = np.sort(ax.collections[0].get_sizes())

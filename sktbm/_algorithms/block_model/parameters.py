@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
     memberships: list[np.ndarray | None]
     labels: list[np.ndarray]
     activity: list[np.ndarray]
+    # Each index's membership of each cluster, times the activity that it has there.
+    loadings: list[np.ndarray | None]
     core: np.ndarray
     counts: str
     dispersion: float
@@ -68,6 +70,7 @@ def estimate(
 
     memberships: list[np.ndarray | None] = [None] * len(shape)
     activity = [np.ones(size) for size in shape]
+    loadings = list(memberships)
     masses = list(activity)
     for group, indices, weights in zip(groups, active, fit.memberships, strict=True):
         for member in group.modes:
@@ -76,8 +79,8 @@ def estimate(
             shares = np.zeros(shape[member])
             shares[indices] = problem.shares[member]
             memberships[member] = full
-            activity[member] = _relative_to_cluster(shares, full.argmax(axis=1))
-            masses[member] = activity[member] @ full
+            activity[member], loading = _relative_to_clusters(shares, full)
+            loadings[member], masses[member] = loading, loading.sum(axis=0)
 
     unit = math.ldexp(problem.dispersion, outcome.exponent)
     sums = fit.blocks.observed @ [1, -1] if is_signed else fit.blocks.observed
@@ -88,6 +91,7 @@ def estimate(
         memberships,
         _labels(memberships, shape),
         activity,
+        loadings,
         core=sums / np.where(volumes > 0, volumes, np.inf) * unit,
         counts=outcome.counts,
         dispersion=unit,
@@ -131,16 +135,11 @@ def memberships_of(
 
 
 def expected_values(
-    coords: np.ndarray,
-    core: np.ndarray,
-    memberships: Sequence[np.ndarray | None],
-    activity: Sequence[np.ndarray],
+    coords: np.ndarray, core: np.ndarray, loadings: Sequence[np.ndarray | None]
 ) -> np.ndarray:
     """Average the core over the memberships of each cell, times its activities."""
-    fixed = [mode for mode, weights in enumerate(memberships) if weights is None]
-    soft = [
-        (m, weights) for m, weights in enumerate(memberships) if weights is not None
-    ]
+    fixed = [mode for mode, weights in enumerate(loadings) if weights is None]
+    soft = [(m, weights) for m, weights in enumerate(loadings) if weights is not None]
     core = np.moveaxis(core, fixed, range(len(fixed)))
     width = math.prod(core.shape[len(fixed) :])
     means = np.empty(coords.shape[1])
@@ -149,8 +148,7 @@ def expected_values(
         blocks = core[tuple(cells[fixed])]
         blocks = np.broadcast_to(blocks, (cells.shape[1], *core.shape[len(fixed) :]))
         for mode, weights in soft:
-            rows = weights[cells[mode]] * activity[mode][cells[mode], None]
-            blocks = np.einsum("ca,ca...->c...", rows, blocks)
+            blocks = np.einsum("ca,ca...->c...", weights[cells[mode]], blocks)
         means[span] = blocks
     return means
 
@@ -164,10 +162,16 @@ def _labels(
     ]
 
 
-def _relative_to_cluster(shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Scale to average 1 in each cluster, also in one that is idle in this mode."""
-    means = (np.bincount(labels, shares) / np.bincount(labels))[labels]
-    return np.divide(shares, means, out=np.ones(len(shares)), where=means > 0)
+def _relative_to_clusters(
+    shares: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the activities, which average 1 in each cluster, and the loadings."""
+    labels = weights.argmax(axis=1)
+    means = np.bincount(labels, shares) / np.bincount(labels)
+    # A cluster of a shared group may be idle in one of its modes.
+    units = np.where(means > 0, means, shares.mean())
+    activity = np.where(means[labels] > 0, shares / units[labels], 1.0)
+    return activity, weights * shares[:, None] / units
 
 
 def _nothing_to_fit(
@@ -183,6 +187,7 @@ def _nothing_to_fit(
         memberships,
         labels,
         [np.ones(size) for size in tensor.shape],
+        memberships,
         core=np.zeros([each.max() + 1 for each in labels]),
         counts="raw" if settings.counts == "auto" else settings.counts,
         dispersion=1.0,
