@@ -47,7 +47,7 @@ def test_recovery_below_the_papers_threshold(core, c, uneven):
         activity = pareto([1000] * 3, seed) if uneven else None
         X, labels = planted(core, c, seed=seed, activity=activity)
         scores.append(accuracy(labels[0], fit(X, 2, n_init=1).labels_))
-    assert np.median(scores) >= (0.95 if uneven else 0.9)
+    assert min(scores) >= (0.95 if uneven else 0.9)
 
 
 @pytest.mark.parametrize(

@@ -134,9 +134,14 @@ class Search:
     def looks_final(self, fit: Fit) -> bool:
         """Tell cheaply that all counts are given and met, and no move would help."""
         counts = [weights.shape[1] for weights in harden(fit.memberships)]
-        return counts == [group.n_clusters for group in self.problem.groups] and all(
-            self.supported_count(fit, place, with_em=False) == count
-            for place, count in enumerate(counts)
+        return (
+            counts == [group.n_clusters for group in self.problem.groups]
+            # Modes fitted to each other's noise resist a merge in any one of them.
+            and self.value(fit) > self.baseline()
+            and all(
+                self.supported_count(fit, place, with_em=False) == count
+                for place, count in enumerate(counts)
+            )
         )
 
     def vote(self, best: Fit, others: Sequence[Fit]) -> Fit:
