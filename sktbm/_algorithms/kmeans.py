@@ -10,7 +10,7 @@ from sktbm._algorithms import small_kmeans
 from sktbm._tensor.threads import map_threads, single_openmp_thread, spans
 
 # Up to this many points × clusters, all starts run as one batch.
-BATCH_UP_TO = 1 << 13
+BATCH_UP_TO = 1 << 15
 _LEAST_SAMPLE = 1024
 _SAMPLE_PER_CLUSTER = 256
 # With this many times the sample's points, the starts are compared on the sample.
@@ -51,7 +51,7 @@ def find_centers(
     centers = runs[np.argmax(inertias <= inertias.min() + 1e-9 * abs(inertias.min()))]
     if sample is not points:
         weights = np.ones(len(points))
-        if len(points) * n_clusters <= 8 * BATCH_UP_TO:
+        if len(points) * n_clusters <= 2 * BATCH_UP_TO:
             (centers,), _ = small_kmeans.descend(points, weights, centers[None])
         else:
             centers, _ = _descend(points, weights, centers)

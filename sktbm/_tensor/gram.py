@@ -14,7 +14,7 @@ from sktbm._tensor.threads import map_threads, spans
 # A formed matrix of up to this many numbers is always the quicker choice.
 ALWAYS_FORMED = 1 << 17
 _LEAST_BLOCK = 1 << 17
-_THREADS_FROM = 1 << 20
+_THREADS_FROM = 1 << 19
 
 
 class HollowGram(ABC):

@@ -21,7 +21,7 @@ def test_sampling_keeps_the_answer_of_kmeans(n_points, seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("n_clusters", [1, 2, 8, 30])
+@pytest.mark.parametrize("n_clusters", [1, 2, 8, 30, 90])
 def test_batched_or_not_the_starts_are_those_of_kmeans(n_clusters, seed):
     # Without clusters every start ends elsewhere, so only equal draws agree.
     points = np.random.default_rng(seed).random((400, 3))
