@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, TypeGuard
 
+import numpy as np
+
 _LIMIT_VARIABLE = "SKTBM_MEMORY_LIMIT_GIB"
 _DEFAULT_LIMIT_GIB = 8.0
 
@@ -41,6 +43,17 @@ def check_number(value: Any, name: str, *, zero: bool = False) -> float:
     if not (number > 0 or (zero and number == 0)):
         raise ValueError(message)
     return number
+
+
+def check_real_array(values: Any, expected: str) -> np.ndarray:
+    """Return `values` as a dense array of real numbers; `expected` opens any error."""
+    try:
+        array = np.asarray(values)
+    except (ValueError, RuntimeError) as error:
+        raise ValueError(f"{expected}. {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{expected}; got the dtype {array.dtype}.")
+    return array
 
 
 def check_option(value: Any, name: str, options: tuple[Any, ...]) -> None:

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from sktbm._checks import check_integer, check_memory, is_integer, is_sequence
+from sktbm._checks import (
+    check_integer,
+    check_memory,
+    check_real_array,
+    is_integer,
+    is_sequence,
+)
 
 
 def check_shape(shape: Any) -> tuple[int, ...]:
@@ -88,12 +94,7 @@ def check_generator(random_state: Any) -> np.random.Generator:
 
 def _check_finite(values: Any, name: str) -> np.ndarray:
     message = f"{name} must be a dense, rectangular array of real numbers"
-    try:
-        array = np.asarray(values)
-    except (ValueError, RuntimeError) as error:
-        raise ValueError(f"{message}. {error}") from error
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{message}; got the dtype {array.dtype}.")
+    array = check_real_array(values, message)
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity. Give finite numbers.")
     return array.astype(np.float64, copy=False)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
-from sktbm._checks import check_mode, is_sequence
+from sktbm._checks import check_mode, check_real_array, is_sequence
 from sktbm._tensor.export import index_dtype
 
 
@@ -181,12 +181,7 @@ def _is_missing(label: Any) -> bool:
 
 def _check_core(core: Any) -> np.ndarray:
     expected = "core must be a dense array of real numbers with one axis per mode"
-    try:
-        array = np.asarray(core)
-    except (ValueError, RuntimeError) as error:
-        raise ValueError(f"{expected}. {error}") from error
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{expected}; got the dtype {array.dtype}.")
+    array = check_real_array(core, expected)
     if array.ndim < 2 or not array.size:
         raise ValueError(
             f"{expected}, at least two and none empty; got shape {array.shape}."

@@ -65,14 +65,12 @@ def fit_block_model(
     if raw and not raw.is_bursty(best):
         scale = raw
     before, search.problem = search.problem, scale.problem_for(best)
-    if (search.problem.tensor, search.problem.dispersion) != (
-        before.tensor,
-        before.dispersion,
-    ):
-        fits = [search.em(fit.memberships, 2) for fit in fits]
 
     capped: list[int] = []
     if not is_final:
+        after = search.problem
+        if after.tensor is not before.tensor or after.dispersion != before.dispersion:
+            fits = [search.em(fit.memberships, 2) for fit in fits]
         best, capped = _search(search, fits, settings)
     fit = _finish(search.problem, best, settings)
     found = search.value(fit) > search.baseline()

@@ -20,10 +20,8 @@ class IndexGraph:
         for mode, first in enumerate(leader):
             self.offsets.append(self.size if mode == first else self.offsets[first])
             if mode == first:
-                pooled = [
-                    d for d, m in zip(problem.degrees, leader, strict=True) if m == mode
-                ]
-                weights.append(degree_weights(np.sum(pooled, axis=0)))
+                modes = [other for other, m in enumerate(leader) if m == mode]
+                weights.append(degree_weights(problem.pooled_degrees(modes)))
                 self.size += len(weights[-1])
         self.weights = np.concatenate(weights)[:, None]
 

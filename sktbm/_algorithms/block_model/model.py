@@ -79,6 +79,10 @@ class Problem:
             for mode, size in enumerate(self.tensor.shape)
         ]
 
+    def pooled_degrees(self, modes: Sequence[int]) -> np.ndarray:
+        """Add up each index's degrees over modes that share their indices."""
+        return np.sum([self.degrees[mode] for mode in modes], axis=0)
+
     def core_shape(self, counts: Sequence[int]) -> list[int]:
         """Give each mode's number of clusters when the groups have these `counts`."""
         shape = list(self.tensor.shape)

@@ -17,7 +17,7 @@ def split_by_profile(
     """Score indices by how their profiles depart from their cluster's."""
     modes = problem.groups[place].modes
     members = one_hot(memberships[place].argmax(axis=1))
-    degrees = np.sum([problem.degrees[mode] for mode in modes], axis=0)
+    degrees = problem.pooled_degrees(modes)
     scale = 1 / np.sqrt(degrees + 1e-3 * degrees.mean())[:, None]
     profiles = [problem.profiles(memberships, mode) for mode in modes]
     typical = [profile.T @ members + problem.dispersion for profile in profiles]
@@ -36,7 +36,7 @@ def split_by_graph(
     """Score indices by their neighbours, which shows parts with equal profiles."""
     modes = problem.groups[place].modes
     members = one_hot(memberships[place].argmax(axis=1))
-    degrees = np.sum([problem.degrees[mode] for mode in modes], axis=0)
+    degrees = problem.pooled_degrees(modes)
     graph = IndexGraph(problem)
     nodes = graph.nodes(modes[0])
 

@@ -89,7 +89,7 @@ class DaskTensor(Tensor):
         if n_shared <= dask.config.get("sktbm.local-entries", _LOCAL_ENTRIES):
             local = self.runner.compute(blocks, "fetch")
             return build_gram(local, self.n_entries, self.is_signed, self.n_threads)
-        factored = map_items(partial(_factor, is_signed=self.is_signed), blocks)
+        factored = map_items(partial(FactoredGram, is_signed=self.is_signed), blocks)
         return _RemoteGram(
             self.runner.keep(factored, "factor"), self.shape[mode], self.runner
         )
@@ -151,7 +151,3 @@ def _shared_columns(
 
 def _count_stored(block: sp.csc_array) -> int:
     return block.nnz
-
-
-def _factor(block: sp.csc_array, *, is_signed: bool) -> FactoredGram:
-    return FactoredGram(block, is_signed)
