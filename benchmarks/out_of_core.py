@@ -189,7 +189,8 @@ def main():
         threads_per_worker=1,
         memory_limit=options.limit,
         host="127.0.0.1",
-        dashboard_address=None,
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
     )
     with cluster, Client(cluster) as client:
         if options.only != "small":
