@@ -34,7 +34,7 @@ def _uneven():
 
 
 def _flights():
-    X, airlines = data.flights()
+    X, airlines, _ = data.flights()
     return X, [airlines]
 
 

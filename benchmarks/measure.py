@@ -25,6 +25,20 @@ class Measurement(NamedTuple):
     failure: str = ""
 
 
+def two_workers(memory_limit="auto"):
+    """Start a Dask cluster on this machine."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        memory_limit=memory_limit,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+
+
 def save(X, folder):
     for name, array in ("coords", X.coords), ("data", X.data), ("shape", X.shape):
         np.save(Path(folder, name), array)

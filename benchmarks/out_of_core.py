@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 import psutil
 import sparse
-from distributed import Client, LocalCluster
+from distributed import Client
 from joblib import Parallel, delayed
 
 from benchmarks import data
+from benchmarks.measure import two_workers
 from benchmarks.recipe import recipe
 from benchmarks.report import write_table
 from sktbm import HollowSVD, TensorBlockModel
@@ -184,15 +185,7 @@ def main():
     parser.add_argument("--size", type=int, default=136_000, help="of each mode; even")
     parser.add_argument("--limit", default="1.6GB", help="of each worker's memory")
     options = parser.parse_args()
-    cluster = LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        memory_limit=options.limit,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-    )
-    with cluster, Client(cluster) as client:
+    with two_workers(options.limit) as cluster, Client(cluster) as client:
         if options.only != "small":
             large_table(client, options.size, options.limit)
         if options.only != "large":

@@ -6,9 +6,8 @@ import io
 import numpy as np
 import pyttb
 import scipy.sparse as sp
-from sklearn.cluster import KMeans, SpectralClustering, SpectralCoclustering
+from sklearn.cluster import KMeans, SpectralCoclustering
 from sklearn.preprocessing import normalize
-from sknetwork.clustering import Leiden
 from sknetwork.embedding import Spectral
 
 from benchmarks.recipe import compact_unfolding, hollow_gram
@@ -16,12 +15,6 @@ from benchmarks.recipe import compact_unfolding, hollow_gram
 
 def _kmeans(points, n_clusters, seed):
     return KMeans(n_clusters, n_init=10, random_state=seed).fit_predict(points)
-
-
-def _summed(X):
-    """Sum down to the undirected graph of the first two modes."""
-    graph = sp.csr_matrix((X.data.astype(float), X.coords[:2]), shape=X.shape[:2])
-    return _narrow(graph + graph.T)
 
 
 def _narrow(matrix):
@@ -66,19 +59,3 @@ def spectral_on_gram(X, n_clusters, mode=0, seed=0):
     """Run scikit-network's Spectral on the hollow Gram matrix, then k-means."""
     points = Spectral(n_clusters).fit_transform(_narrow(hollow_gram(X, mode)))
     return _kmeans(points, n_clusters, seed)
-
-
-def spectral_on_sum(X, n_clusters, mode=0, seed=0):
-    """Run scikit-network's Spectral on the summed graph, then k-means."""
-    return _kmeans(Spectral(n_clusters).fit_transform(_summed(X)), n_clusters, seed)
-
-
-def spectral_clustering_on_sum(X, n_clusters, mode=0, seed=0):
-    """Run scikit-learn's SpectralClustering on the summed graph."""
-    model = SpectralClustering(n_clusters, affinity="precomputed", random_state=seed)
-    return model.fit_predict(_summed(X))
-
-
-def leiden_on_sum(X, n_clusters, mode=0, seed=0):
-    """Run scikit-network's Leiden on the summed graph; it chooses the count."""
-    return Leiden(shuffle_nodes=True, random_state=seed).fit_predict(_summed(X))

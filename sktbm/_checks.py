@@ -129,8 +129,8 @@ def check_shared_modes(
     return sorted(groups + alone)
 
 
-def check_memory(n_numbers: float, what: str, advice: str) -> None:
-    """Refuse, before allocating, `n_numbers` 8-byte numbers that pass the limit."""
+def memory_limit() -> float:
+    """Give the most 8-byte numbers that one result or workspace may hold."""
     setting = os.environ.get(_LIMIT_VARIABLE, _DEFAULT_LIMIT_GIB)
     try:
         limit = float(setting)
@@ -141,6 +141,12 @@ def check_memory(n_numbers: float, what: str, advice: str) -> None:
             f"The environment variable {_LIMIT_VARIABLE} must be a positive number "
             f"of GiB; got {setting!r}."
         )
+    return limit * 2**30 / 8
+
+
+def check_memory(n_numbers: float, what: str, advice: str) -> None:
+    """Refuse, before allocating, `n_numbers` 8-byte numbers that pass the limit."""
+    limit = memory_limit() * 8 / 2**30
     needed = min(n_numbers, 1e300) * 8 / 2**30
     if needed > limit:
         raise ValueError(

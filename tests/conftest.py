@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sktbm._tensor import collisions, contraction, pairwise
+from sktbm._tensor import collisions, contraction
 
 matplotlib.use("agg")
 
@@ -32,5 +32,4 @@ def each_engine(request, monkeypatch):
     """Run a test on both sides of the switch to the compiled loops."""
     threshold = 1 if request.param == "compiled" else math.inf
     monkeypatch.setattr(collisions, "COMPILE_FROM", threshold)
-    monkeypatch.setattr(pairwise, "COMPILE_FROM", threshold)
     monkeypatch.setattr(contraction, "COMPILE_FROM", threshold)

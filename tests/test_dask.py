@@ -25,7 +25,7 @@ from sktbm import (
     Trimmer,
     unfold,
 )
-from sktbm._algorithms.block_model import budget
+from sktbm._algorithms.block_model import parameters
 from sktbm._tensor.lazy import map_parts
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import LazyTensor, _tns_lazy, _tns_text, from_frame, read_tns, write_tns
@@ -119,7 +119,7 @@ def test_shared_columns_may_stay_on_the_workers(X):
 
 @pytest.mark.usefixtures("client")
 def test_a_large_block_model_stays_on_the_workers(monkeypatch):
-    monkeypatch.setattr(budget, "HURRY_FROM", 0)
+    monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
     X, _ = make_tensor_block_model(
         (40, 40, 20),
         2 * DIAGONAL - 1,

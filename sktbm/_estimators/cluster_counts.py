@@ -10,17 +10,17 @@ from sktbm._estimators.parameters import check_cluster_count, check_one_per_mode
 def check_groups(
     n_clusters: Any, shared_modes: Any, shape: tuple[int, ...], mode: int
 ) -> list[Group]:
-    """List the groups of modes to cluster, each with its count; None is "auto"."""
+    """List the groups of modes to cluster, each with its count or its level."""
     groups = check_shared_modes(shared_modes, shape)
     if is_sequence(n_clusters):
         entries = check_one_per_mode(n_clusters, len(shape))
     else:
         entries = [n_clusters] * len(shape)
     for entry in entries:
-        if not (entry is None or is_integer(entry) or _is_auto(entry)):
+        if not (entry is None or is_integer(entry) or _is_level(entry)):
             raise ValueError(
-                'n_clusters must be "auto", an integer, or one entry per mode, each '
-                f'an integer, "auto" or None; got {n_clusters!r}.'
+                'n_clusters must be "auto", "finest", an integer, or one entry per '
+                f"mode, each one of those or None; got {n_clusters!r}."
             )
     if is_integer(n_clusters):
         check_cluster_count(n_clusters, shape, mode)
@@ -37,14 +37,15 @@ def check_groups(
         if all(entry is None for entry in own):
             continue
         given = {check_cluster_count(e, shape, modes[0]) for e in own if is_integer(e)}
+        level = "finest" if "finest" in own else "auto"
         if len(given) > 1 or None in own:
             raise ValueError(
                 f"shared_modes gives the modes {modes} one clustering, but n_clusters "
                 f"asks for {own} clusters in them. Give them the same entry."
             )
-        checked.append(Group(modes, given.pop() if given else None))
+        checked.append(Group(modes, given.pop() if given else level))
     return checked
 
 
-def _is_auto(entry: Any) -> bool:
-    return isinstance(entry, str) and entry == "auto"
+def _is_level(entry: Any) -> bool:
+    return isinstance(entry, str) and entry in ("auto", "finest")

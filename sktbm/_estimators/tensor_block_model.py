@@ -1,75 +1,91 @@
 """The degree-corrected Poisson block model."""
 
+import math
 import warnings
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.block_model.expectation import expected_values
 from sktbm._algorithms.block_model.fitting import Settings
-from sktbm._algorithms.block_model.model import Group
-from sktbm._algorithms.block_model.parameters import (
-    Estimate,
-    estimate,
-    expected_values,
+from sktbm._algorithms.block_model.memberships import (
+    dense_memberships,
     memberships_of,
+    unpack,
 )
-from sktbm._algorithms.embedding import warn_if_unrelated
-from sktbm._algorithms.hooi import check_contraction_size
+from sktbm._algorithms.block_model.model import Group
+from sktbm._algorithms.block_model.parameters import Estimate, estimate
+from sktbm._algorithms.embedding import check_embedding_size, warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise
-from sktbm._checks import check_integer, check_mode, check_number, check_option
-from sktbm._estimators.base import TensorEstimator
+from sktbm._checks import (
+    check_integer,
+    check_memory,
+    check_mode,
+    check_number,
+    check_option,
+)
+from sktbm._estimators import stored_block_model
+from sktbm._estimators.block_attributes import BlockAttributes
 from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import check_cells, make_generator
 from sktbm._progress import progress
-from sktbm._tensor import Tensor
+from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.threads import single_blas_thread
 
 
-class TensorBlockModel(ClusterMixin, TensorEstimator):
+class TensorBlockModel(ClusterMixin, BlockAttributes):
     """Cluster every mode of a tensor with a degree-corrected Poisson block model.
 
     The model is ``Y[i₁, …, i_d] ~ Poisson(θ₁[i₁] ⋯ θ_d[i_d] · core[z₁[i₁], …,
-    z_d[i_d]])``, where `z` are the clusters and `θ` the activities. It is fitted by
-    variational EM from several spectral starts, unfolded and aggregated, and improved
-    by splits and merges. Signed entries are modelled as a positive and a negative
-    part. This is the estimator to try first on real data.
+    z_d[i_d]])``, where `z` are the clusters and `θ` the activities. From spectral
+    starts, indices are moved and clusters are merged and split while the evidence
+    rises [1]_ [2]_. Only the non-empty blocks are held, so there may be thousands of
+    clusters. Signed entries are modelled as a positive and a negative part. This is
+    the estimator to try first on real data.
 
     Parameters
     ----------
-    n_clusters : "auto", int or sequence, default="auto"
-        The number of clusters. A single int is capped at the size of each other
-        mode. A sequence has one entry per mode: an int, "auto", or None to leave
-        that mode unclustered, so that each of its indices is its own cluster.
+    n_clusters : "auto", "finest", int or sequence, default="auto"
+        The number of clusters. "auto" keeps every clear-cut cluster, and stops at the
+        elbow where structure only fades out. "finest" keeps as many as the evidence
+        supports, which predicts best. A single int is capped at the size of each other
+        mode. A sequence has one entry per mode; None leaves that mode unclustered, so
+        that each of its indices is its own cluster.
     mode : int, default=0
         The mode whose slices are the samples, for `labels_` and `predict`.
     shared_modes : sequence of int, or list of them, default=None
         Modes that index the same things and get one clustering, such as ``(0, 1)``
-        for the two ends of a tie. Among their `n_clusters`, an int overrides "auto".
+        for the two ends of a tie. Among their `n_clusters`, an int overrides "finest",
+        and that overrides "auto".
     degree_correction : bool, default=True
         Whether each index has an activity of its own. Without it, clusters also
         separate busy indices from quiet ones.
-    counts : {"auto", "raw", "log", "binary"}, default="auto"
+    counts : {"auto", "raw", "log", "scaled_log", "binary"}, default="auto"
         How magnitudes are transformed. "log" takes ``1 + log y`` of those above 1.
-        "auto" takes "log" if the counts are far burstier than Poisson, else "raw".
-    max_clusters : int, default=20
-        The most clusters that "auto" gives a mode. Raise it if you expect more.
-    n_init : int, default=2
-        The number of k-means draws from each spectral start.
+        "scaled_log" first divides by the smallest, so the unit does not matter.
+        "auto" takes that if the counts are far burstier than Poisson, else "raw".
+    max_clusters : int, default=None
+        The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
+        a warning, where `memberships_` or `core_` would pass the memory limit.
+    n_init : int, default=1
+        The number of searches; the one with the most evidence is kept.
     max_iter : int, default=200
-        The most iterations in one run of EM.
+        The most sweeps in the last refinement.
     tol : float, default=1e-4
-        EM has converged when two iterations in a row raise the bound by at most
-        this per index.
+        That has converged when two sweeps in a row raise `lower_bound_` by at most
+        this per index, or when its moves only overshoot.
     n_jobs : int, default=None
         The number of threads; -1 uses all cores. It does not change the result.
     verbose : bool, default=False
-        Whether to show a progress bar. It needs the extra ``sktbm[progress]``.
+        Whether to show the stage and the current counts. It needs the extra
+        ``sktbm[progress]``.
     random_state : int, RandomState or None, default=None
-        Seeds the starts and the splits.
+        Seeds the starts, the splits and the order of the moves.
 
     Attributes
     ----------
@@ -78,30 +94,45 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
     mode_labels_ : list of ndarray
         The labels of each mode.
     memberships_ : list of ndarray or None
-        For each mode, the probability of each index being in each cluster; None
-        for a mode left unclustered.
+        For each mode, the probability of each index being in each cluster, given
+        all other labels; None for a mode left unclustered. An index keeps its 16
+        likeliest clusters. Built on each access, under the memory limit.
     n_clusters_ : tuple of int
-        The number of clusters in each mode. Empty ones are dropped.
+        The number of clusters in each mode.
     activity_ : list of ndarray
         The activities of each mode, which average 1 in each cluster.
     core_ : ndarray of shape `n_clusters_`
-        The mean of a cell at activity 1, on the scale of `counts_`.
+        The mean of a cell at activity 1, on the scale of `counts_`. Built on each
+        access, under the memory limit.
+    sparse_core_ : sparse.COO of shape `n_clusters_`
+        The non-empty blocks of `core_`, at any size.
+    linkage_ : list of ndarray or None
+        For each mode, the tree above its clusters, as a linkage matrix for
+        :mod:`scipy.cluster.hierarchy`; None for one cluster or an unclustered mode.
     counts_ : str
-        The transform used.
+        The transform used. Where the unit is 1, "scaled_log" is just "log".
     dispersion_ : float
         How many counts weigh as much as one independent Poisson count: about 1 for
         such data, 2 for an undirected network, and more for bursts.
     lower_bound_ : float
-        The variational bound on the log likelihood of the transformed entries,
-        divided by `dispersion_`.
+        The log probability of the labels and the transformed entries, divided by
+        `dispersion_`, with the core integrated out. It bounds that of the entries alone.
     lower_bounds_ : ndarray
-        The bound at each step of the last run of EM. It never falls.
+        The same before the last refinement and after each sweep. It never falls.
     n_iter_ : int
-        The number of iterations in the last run of EM.
+        The number of those sweeps; at least 1.
     converged_ : bool
-        Whether that run converged.
+        Whether they converged.
     n_features_in_ : int
         The size of axis 1 of the training tensor.
+
+    References
+    ----------
+    .. [1] T. P. Peixoto, "Nonparametric Bayesian inference of the microcanonical
+       stochastic block model", Physical Review E 95, 2017.
+    .. [2] E. Côme and P. Latouche, "Model selection and clustering in stochastic block
+       models based on the exact integrated complete data likelihood", Statistical
+       Modelling 15, 2015.
 
     Examples
     --------
@@ -126,8 +157,8 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         shared_modes: Any = None,
         degree_correction: bool = True,
         counts: str = "auto",
-        max_clusters: int = 20,
-        n_init: int = 2,
+        max_clusters: int | None = None,
+        n_init: int = 1,
         max_iter: int = 200,
         tol: float = 1e-4,
         n_jobs: int | None = None,
@@ -167,13 +198,11 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         tensor = self._read_training(X)
         mode = check_mode(self.mode, tensor.order)
         groups = check_groups(self.n_clusters, self.shared_modes, tensor.shape, mode)
-        least = {m: group.n_clusters or 1 for group in groups for m in group.modes}
-        check_contraction_size(
-            tensor, [least.get(m, size) for m, size in enumerate(tensor.shape)]
-        )
+        for other in range(tensor.order):
+            check_embedding_size(tensor, other, rank=1)
         with (
             single_blas_thread(),
-            progress(self.verbose, type(self).__name__, " EM runs") as advance,
+            progress(self.verbose, type(self).__name__, " steps") as advance,
         ):
             fitted = estimate(
                 tensor,
@@ -181,20 +210,25 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
                 mode,
                 settings,
                 rng,
-                lambda fit: advance(f"clusters {fit.blocks.observed.shape}"),
+                lambda stage, fit: advance(
+                    f"{stage}, clusters {fit.blocks.core.shape[: tensor.order]}"
+                ),
             )
-        self.memberships_ = fitted.memberships
+        for name in "memberships_", "core_":
+            vars(self).pop(name, None)
         self.mode_labels_ = fitted.labels
         self.labels_ = fitted.labels[mode]
         self.n_clusters_ = fitted.core.shape
         self.activity_ = fitted.activity
-        self.core_ = fitted.core
         self.counts_ = fitted.counts
         self.dispersion_ = fitted.dispersion
         self.lower_bounds_ = np.array(fitted.bounds)
         self.lower_bound_ = fitted.bounds[-1]
         self.n_iter_ = max(len(fitted.bounds) - 1, 1)
         self.converged_ = fitted.converged
+        self._core = fitted.core.state()
+        self._linkages = fitted.linkages
+        self._memberships = fitted.memberships
         self._loadings = fitted.loadings
         self._classifier = fitted.classifier
         self._fingerprints = tensor.fingerprints(mode)
@@ -215,7 +249,7 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         ndarray of shape (n_samples,)
             The labels. The training tensor gives `labels_`.
         """
-        return self.predict_memberships(X).argmax(axis=1)
+        return self._labels(self._read_new(X))
 
     def predict_memberships(self, X: Any) -> np.ndarray:
         """Give each slice's probability of being in each cluster.
@@ -231,7 +265,13 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
             Rows that sum to 1. A training slice, known by its content, gets its row
             of `memberships_`.
         """
-        return self._memberships(self._read_new(X))
+        weights = self._place(self._read_new(X))
+        check_memory(
+            math.prod(weights.shape),
+            "The memberships of X",
+            "Use predict, or pass fewer slices.",
+        )
+        return dense_memberships(weights, self._proportions(self._mode))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate ``predict(X)`` by its modularity in the hollow Gram matrix of `X`.
@@ -249,7 +289,7 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
             Higher is better. It is 0 for one cluster, or if no slices share a column.
         """
         tensor = self._read_new(X)
-        return modularity(tensor, self._mode, self._memberships(tensor).argmax(axis=1))
+        return modularity(tensor, self._mode, self._labels(tensor))
 
     def expected(self, coords: Any) -> np.ndarray:
         """Give the fitted mean of some cells, on the scale of `counts_`.
@@ -266,36 +306,48 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         """
         check_is_fitted(self)
         cells = check_cells(coords, self._shape)
-        return expected_values(cells, self.core_, self._loadings)
+        loadings = [own and unpack(own) for own in self._loadings]
+        return expected_values(cells, MemoryTensor(**self._core), loadings)
 
     def _check_settings(self) -> Settings:
         check_option(self.degree_correction, "degree_correction", (True, False))
-        check_option(self.counts, "counts", ("auto", "raw", "log", "binary"))
+        check_option(
+            self.counts, "counts", ("auto", "raw", "log", "scaled_log", "binary")
+        )
         if not isinstance(self.verbose, bool | np.bool_):
             check_integer(self.verbose, "verbose", minimum=0)
         return Settings(
             bool(self.degree_correction),
             self.counts,
-            check_integer(self.max_clusters, "max_clusters"),
+            None
+            if self.max_clusters is None
+            else check_integer(self.max_clusters, "max_clusters"),
             check_integer(self.n_init, "n_init"),
             check_integer(self.max_iter, "max_iter"),
             check_number(self.tol, "tol", zero=True),
         )
 
-    def _memberships(self, tensor: Tensor) -> np.ndarray:
+    def _place(self, tensor: Tensor) -> sp.csr_array:
         mode = self._mode
         if tensor.is_signed and not self._classifier["is_signed"]:
             raise ValueError(
                 "X has negative entries, but the model was fitted on none, so it has "
                 "no rates for them. Remove them, or refit on signed data."
             )
-        weights = memberships_of(
-            tensor, mode, self.memberships_, self.counts_, self._classifier
-        )
+        if stored_block_model.is_format_1(self._classifier):
+            weights = stored_block_model.memberships_in_format_1(self, tensor)
+        else:
+            weights = memberships_of(tensor, mode, self._classifier)
         sources = recognise(self._fingerprints, tensor.fingerprints(mode))
-        fitted = np.asarray(self.memberships_[mode])
-        weights[sources >= 0] = fitted[sources[sources >= 0]]
-        return weights
+        both = sp.vstack([self._sparse_memberships(mode), weights], format="csr")
+        own = len(self._fingerprints) + np.arange(len(sources))
+        return both[np.where(sources >= 0, sources, own)]
+
+    def _labels(self, tensor: Tensor) -> np.ndarray:
+        weights = self._place(tensor)
+        is_empty = np.diff(weights.indptr) == 0
+        commonest = self._proportions(self._mode).argmax()
+        return np.where(is_empty, commonest, weights.argmax(axis=1)).astype(np.intp)
 
     def _warn_about(
         self, fitted: Estimate, tensor: Tensor, groups: list[Group]
@@ -304,7 +356,7 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
         if not fitted.found_structure:
             scaled = tensor.scaled_down(tensor.safe_exponent())
             warn_if_unrelated(scaled, scaled.hollow_gram(mode).loads)
-        asked = next(group.n_clusters for group in groups if mode in group.modes)
+        asked = next(group.given for group in groups if mode in group.modes)
         messages = []
         if asked and self.n_clusters_[mode] < asked:
             messages.append(
@@ -312,15 +364,21 @@ class TensorBlockModel(ClusterMixin, TensorEstimator):
                 f"{asked} of n_clusters: the data show no more distinct rows. Ask for "
                 'fewer clusters or for "auto".'
             )
-        if fitted.capped_modes:
+        if fitted.caps.by_memory:
+            messages.append(
+                f"The data support more clusters in mode(s) {sorted(fitted.caps.by_memory)}, "
+                "but memberships_ or core_ would then pass the memory limit. Ask for "
+                'n_clusters="finest", or raise SKTBM_MEMORY_LIMIT_GIB.'
+            )
+        if fitted.caps.by_max_clusters:
             messages.append(
                 f"The search stopped at max_clusters={self.max_clusters} in mode(s) "
-                f"{fitted.capped_modes}, where the data support more clusters. Raise "
+                f"{sorted(fitted.caps.by_max_clusters)}, where the data support more clusters. Raise "
                 "max_clusters, or give those counts in n_clusters."
             )
         if not fitted.converged:
             messages.append(
-                f"EM did not converge in max_iter={self.max_iter} iterations. Raise "
+                f"The fit did not converge in max_iter={self.max_iter} sweeps. Raise "
                 "max_iter or tol."
             )
         for message in messages:

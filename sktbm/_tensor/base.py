@@ -1,22 +1,30 @@
 """The interface between the algorithms and the stored entries."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from sktbm._tensor import entrywise, sums
-from sktbm._tensor.contraction import add_contractions, contract_entries
+from sktbm._tensor.contraction import contract_entries
 from sktbm._tensor.gram import HollowGram
-from sktbm._tensor.pairwise import pairwise_product
+from sktbm._tensor.profiles import (
+    Profiles,
+    count_bins,
+    from_grid,
+)
 
 Entries = tuple[np.ndarray, np.ndarray]
 
 # Within these powers of two, sums of products of values neither overflow nor vanish.
 _LARGEST_EXPONENT = 200
 _SMALLEST_EXPONENT = -100
+# With this many entries per sum, a dense grid of sums is the quicker way.
+_ENTRIES_PER_BIN = 16
 
 
 class Tensor(ABC):
@@ -54,6 +62,10 @@ class Tensor(ABC):
         """Join the entries of a tensor of the same shape that shares no cell."""
 
     @abstractmethod
+    def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
+        """Do the work of `profiles` where most of the sums are zero."""
+
+    @abstractmethod
     def state(self) -> dict[str, Any]:
         """Describe the tensor for `restore_tensor`, without private classes."""
 
@@ -78,6 +90,11 @@ class Tensor(ABC):
         """The smallest absolute value of an entry."""
         return float(self.reduce_entries(sums.least_magnitude, min))
 
+    @cached_property
+    def degrees(self) -> list[np.ndarray]:
+        """For each mode, the sum of the magnitudes in each slice."""
+        return [self.slice_sums(mode) for mode in range(self.order)]
+
     @property
     def is_signed(self) -> bool:
         """Whether any value is negative."""
@@ -99,41 +116,64 @@ class Tensor(ABC):
 
     def fingerprints(self, mode: int) -> np.ndarray:
         """Hash the content of each slice to 64 bits."""
+        others = [other for other in range(self.order) if other != mode]
         return self.reduce_entries(
-            partial(sums.fingerprints, mode=mode, size=self.shape[mode])
+            partial(sums.fingerprints, mode=mode, others=others, size=self.shape[mode])
         )
+
+    def is_symmetric(self, modes: Sequence[int]) -> bool:
+        """Tell whether permuting `modes` leaves the tensor as it is."""
+        if len(modes) == 1:
+            return True
+        # Only then does a slice hash alike in whichever of them it is taken.
+        others = [mode for mode in range(self.order) if mode not in modes]
+        first, *rest = (
+            self.reduce_entries(
+                partial(
+                    sums.fingerprints,
+                    mode=mode,
+                    others=[m for m in modes if m != mode] + others,
+                    size=self.shape[mode],
+                )
+            )
+            for mode in modes
+        )
+        return all(np.array_equal(first, other) for other in rest)
 
     def occupied(self, mode: int) -> np.ndarray:
         """List the slices that hold an entry, at no cost per empty one."""
         return self.reduce_entries(partial(sums.occupied, mode=mode), np.union1d)
 
-    def contract(
-        self, factors: Sequence[Any], mode: int, allow_sparse: bool = False
-    ) -> Any:
+    def contract(self, factors: Sequence[Any], mode: int) -> np.ndarray:
         """Multiply every other mode by its factor, and unfold along `mode`.
 
         A factor is a dense or CSR array with one row per index; that of `mode` is
-        ignored. The result's columns are in lexicographic order. It is dense, or
-        with `allow_sparse` a SciPy sparse array where that is much smaller.
+        ignored. The result's columns are in lexicographic order.
         """
         contract = partial(
             contract_entries,
             factors={m: factor for m, factor in enumerate(factors) if m != mode},
             mode=mode,
             size=self.shape[mode],
-            allow_sparse=allow_sparse,
         )
-        return self.reduce_entries(contract, add_contractions)
+        return self.reduce_entries(contract)
 
-    def pairwise_dot(self, vectors: np.ndarray, offsets: Sequence[int]) -> np.ndarray:
-        """Multiply by all the two-mode aggregates at once, without forming them.
+    def profiles(self, labels: Sequence[np.ndarray], mode: int) -> Profiles:
+        """Sum each slice along `mode` by the `labels` of the other modes' indices."""
+        bins = {m: own for m, own in enumerate(labels) if m != mode}
+        size, width = self.shape[mode], math.prod(count_bins(bins))
+        if _ENTRIES_PER_BIN * size * width <= self.n_entries:
+            return from_grid(self.binned_sums({mode: np.arange(size), **bins}))
+        return self._sparse_profiles(bins, mode)
 
-        Index `i` of mode `m` is row ``offsets[m] + i`` of `vectors` and of the
-        result. Each entry links every two of its indices by its value.
-        """
-        return self.reduce_entries(
-            partial(pairwise_product, vectors=vectors, offsets=offsets)
-        )
+    def pair_sums(self, first: int, second: int) -> sp.csr_array:
+        """Sum out all modes but two, into a matrix in this process."""
+        labels = [np.zeros(size, dtype=np.intp) for size in self.shape]
+        labels[second] = np.arange(self.shape[second])
+        sums, columns = self.profiles(labels, first)
+        indices = columns[second - (first < second)].astype(sums.indices.dtype)
+        shape = self.shape[first], self.shape[second]
+        return sp.csr_array((sums.data, indices[sums.indices], sums.indptr), shape)
 
     def append(self, other: "Tensor", mode: int) -> "Tensor":
         """Put the slices of `other` after this tensor's."""
@@ -148,6 +188,10 @@ class Tensor(ABC):
 
     def in_memory_up_to(self, n_entries: int) -> "Tensor":
         """Bring the entries into this process, unless there are more than that."""
+        return self
+
+    def fetchable(self) -> Self:
+        """Thin out entries that are stored elsewhere, until this process can hold them."""
         return self
 
     def without_slices(self, mode: int, emptied: np.ndarray) -> Self:
@@ -171,21 +215,13 @@ class Tensor(ABC):
         """Add a last mode that holds the positive part at 0, the negative at 1."""
         return self.map_entries(entrywise.split_signs, (*self.shape, 2))
 
-    def with_counts(self, counts: str) -> Self:
-        """Transform the magnitudes of the values: "raw", "log" or "binary"."""
+    def with_counts(self, counts: str, unit: float = 1.0) -> Self:
+        """Transform the magnitudes: "raw", "binary", or a log of them over `unit`."""
         if counts == "raw":
             return self
-        log = counts == "log"
-        return self.map_entries(
-            entrywise.log_counts if log else entrywise.binary_counts
-        )
-
-    def mirror_overlap(self, modes: tuple[int, int]) -> float:
-        """Sum the products of each cell with the one that has `modes` swapped."""
-        paired = self.map_entries(
-            partial(entrywise.pair_with_mirror, modes=modes), (*self.shape, 2)
-        )
-        return float(paired.hollow_gram(self.order).loads[0])
+        if counts == "binary":
+            return self.map_entries(entrywise.binary_counts)
+        return self.map_entries(partial(entrywise.log_counts, unit=unit))
 
     def safe_exponent(self) -> int:
         """Find the power of two to divide by before multiplying values together."""

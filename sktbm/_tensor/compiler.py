@@ -7,17 +7,25 @@ from typing import Any
 
 import numpy as np
 
+_NEW_HELPERS: list[Callable[..., Any]] = []
+_LOCK = threading.Lock()
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let compiled loops call `function`."""
+    _NEW_HELPERS.append(function)
+    return function
+
 
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `loop` with numba when it is first called; it then runs off the GIL."""
-    lock = threading.Lock()
     machine_code: Callable[..., Any] | None = None
 
     @functools.wraps(loop)
     def call(*arguments: Any) -> Any:
         nonlocal machine_code
         if machine_code is None:
-            with lock:
+            with _LOCK:
                 machine_code = machine_code or _compile(loop)
         return machine_code(*arguments)
 
@@ -32,10 +40,14 @@ def unsigned(indices: np.ndarray) -> np.ndarray:
 
 
 def _compile(loop: Callable[..., Any]) -> Callable[..., Any]:
-    import numba
+    import numba.extending
 
+    # NumPy's error model spares each division a test for zero.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    while _NEW_HELPERS:
+        numba.extending.register_jitable(error_model="numpy")(_NEW_HELPERS.pop())
     try:
-        return numba.njit(loop, nogil=True, cache=True)
+        return numba.njit(loop, cache=True, **options)
     except RuntimeError:
         # A read-only install without a home directory has no place for a cache.
-        return numba.njit(loop, nogil=True)
+        return numba.njit(loop, **options)

@@ -15,8 +15,6 @@ from sktbm._tensor.threads import spans
 COMPILE_FROM = 1 << 17
 # Up to this width, multiplying by zeros is quicker than skipping them.
 _DENSE_WIDTH = 16
-_SPARSE_GAIN = 6
-_MOST_TERMS = 16
 
 
 def contract_entries(
@@ -26,8 +24,7 @@ def contract_entries(
     factors: dict[int, Any],
     mode: int,
     size: int,
-    allow_sparse: bool,
-) -> Any:
+) -> np.ndarray:
     """Sum, per slice, each value times the Kronecker product of its factor rows."""
     width = math.prod(factor.shape[1] for factor in factors.values())
     if len(values) * width < COMPILE_FROM:
@@ -37,16 +34,7 @@ def contract_entries(
         ((other, factor),) = factors.items()
         cells = coords[mode], coords[other]
         matrix = sp.coo_array((values, cells), (size, factor.shape[0]), np.float64)
-        product = matrix @ factor
-        return product if allow_sparse else _dense(product)
-
-    room = min(size * width // _SPARSE_GAIN, _MOST_TERMS * len(values))
-    if allow_sparse and room > len(values):
-        listed, terms = np.empty((2, room), dtype=np.int64), np.empty(room)
-        entries = _entries(coords, values, mode, factors)
-        count = _expand(*entries, *_stack(factors, width), width, listed, terms)
-        if count >= 0:
-            return sp.coo_array((terms[:count], listed[:, :count]), (size, width))
+        return _dense(matrix @ factor)
 
     blocks = (
         _entries(coords[:, span], values[span], mode, factors)
@@ -62,14 +50,8 @@ def contract_entries(
 
     result, stacked = np.zeros((size, width)), _stack(factors, width)
     for entries in blocks:
-        _expand(*entries, *stacked, width, np.empty((2, 0), np.int64), result.ravel())
+        _expand(*entries, *stacked, width, result.ravel())
     return result
-
-
-def add_contractions(first: Any, second: Any) -> Any:
-    """Add the results of two parts, each of which may be dense or sparse."""
-    total = first + second
-    return total.tocoo() if sp.issparse(total) else total
 
 
 def _contract_in_numpy(
@@ -165,18 +147,12 @@ def _expand(
     columns: np.ndarray,
     weights: np.ndarray,
     width: int,
-    cells: np.ndarray,
     result: np.ndarray,
-) -> int:
-    """Multiply out only the nonzeros of the factors, of which memberships have few.
-
-    If `cells` is empty, the terms are added into the flat, dense `result`. Otherwise
-    they are listed in `cells` and `result`, and counted; -1 means that they overflow.
-    """
+) -> None:
+    """Multiply out only the nonzeros of the factors, into the flat `result`."""
     places = np.empty(width, dtype=np.uint64)
     terms = np.empty(width)
     one = np.uint64(1)
-    n_listed = 0
     for entry in range(len(values)):
         places[0], terms[0], count = 0, values[entry], 1
         for factor in range(len(indices)):
@@ -192,15 +168,6 @@ def _expand(
                     places[target] = place + columns[stored]
                     terms[target] = weight * weights[stored]
             count = filled
-        if cells.shape[1] == 0:
-            first = rows[entry] * np.uint64(width)
-            for term in range(count):
-                result[first + places[term]] += terms[term]
-        elif n_listed + count > len(result):
-            return -1
-        else:
-            for term in range(count):
-                cells[0, n_listed], cells[1, n_listed] = rows[entry], places[term]
-                result[n_listed] = terms[term]
-                n_listed += 1
-    return n_listed
+        first = rows[entry] * np.uint64(width)
+        for term in range(count):
+            result[first + places[term]] += terms[term]

@@ -15,10 +15,19 @@ def take_slices(
     coords: np.ndarray, values: np.ndarray, *, mode: int, indices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep the slices at the sorted `indices`, and number them from 0."""
-    positions = np.searchsorted(indices, coords[mode])
-    wanted = np.append(indices, -1)[positions] == coords[mode]
-    coords = np.compress(wanted, coords, axis=1)
-    coords[mode] = positions[wanted]
+    own = coords[mode]
+    if len(indices) and indices[-1] < len(values):
+        # A table is ten times as fast as a search, and no larger than the entries.
+        is_kept = np.zeros(indices[-1] + 2, dtype=bool)
+        is_kept[indices] = True
+        wanted = np.flatnonzero(is_kept.take(own, mode="clip"))
+        positions = (np.cumsum(is_kept) - 1)[own[wanted]]
+    else:
+        positions = np.searchsorted(indices, own)
+        wanted = np.flatnonzero(np.append(indices, -1)[positions] == own)
+        positions = positions[wanted]
+    coords = coords.take(wanted, axis=1)
+    coords[mode] = positions
     return coords, values[wanted]
 
 
@@ -46,21 +55,22 @@ def scale_down(
     return coords, np.ldexp(values.astype(np.float64, copy=False), -exponent)
 
 
-def pair_with_mirror(
-    coords: np.ndarray, values: np.ndarray, *, modes: tuple[int, int]
+def log_counts(
+    coords: np.ndarray, values: np.ndarray, *, unit: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Add a last mode that holds the tensor at 0, and it with `modes` swapped at 1."""
-    mirror = coords.copy()
-    mirror[list(modes)] = coords[list(modes[::-1])]
-    side = np.repeat(np.arange(2, dtype=coords.dtype), len(values))
-    return np.vstack([np.hstack([coords, mirror]), side]), np.tile(values, 2)
-
-
-def log_counts(coords: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Take ``1 + log |y|`` of magnitudes above one, and keep the sign."""
+    """Take ``1 + log |y / unit|`` of magnitudes above the unit, and keep the sign."""
     magnitudes = np.abs(values, dtype=np.float64)
-    np.minimum(magnitudes, 1 + np.log(np.maximum(magnitudes, 1)), out=magnitudes)
-    return coords, np.copysign(magnitudes, values, out=magnitudes)
+    # The ratio itself could overflow.
+    logs = np.log(np.maximum(magnitudes, unit)) - np.log(unit)
+    logs += np.minimum(magnitudes, unit, out=magnitudes) / unit
+    return coords, np.copysign(logs, values, out=logs)
+
+
+def thin(
+    coords: np.ndarray, values: np.ndarray, *, stride: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep one entry in `stride`."""
+    return coords[:, ::stride], values[::stride]
 
 
 def binary_counts(

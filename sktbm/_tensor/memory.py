@@ -12,6 +12,7 @@ from sktbm._tensor.canonical import canonical_entries, widen
 from sktbm._tensor.collisions import find_shared_columns
 from sktbm._tensor.gram import HollowGram, build_gram
 from sktbm._tensor.lazy import join
+from sktbm._tensor.profiles import Profiles, Slices
 from sktbm._tensor.threads import map_threads, spans
 
 _SMALLEST_PART = 1 << 18
@@ -34,6 +35,7 @@ class MemoryTensor(Tensor):
         self.shape = tuple(map(int, shape))
         self.n_threads = n_threads
         self.is_sorted = is_sorted
+        self._slices: dict[int, Slices] = {}
 
     def map_entries(
         self, function: Callable[..., Entries], shape: Sequence[int] | None = None
@@ -76,6 +78,14 @@ class MemoryTensor(Tensor):
             self.coords, self.values, self.shape, mode, self.n_threads, self.is_sorted
         )
         return build_gram(blocks, len(self.values), self.is_signed, self.n_threads)
+
+    def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
+        # A fit asks many times, and grouping the entries takes longer than the pass.
+        if mode not in self._slices:
+            self._slices[mode] = Slices(
+                self.coords, self.values, mode, self.shape[mode]
+            )
+        return self._slices[mode].profiles(bins, self.n_threads)
 
     def overlay(self, other: Tensor) -> Tensor:
         """Concatenate the entries. No pass needs them sorted, so they are not."""

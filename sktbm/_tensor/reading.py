@@ -47,6 +47,12 @@ def check_entries(
         )
     if coords.dtype not in (np.int32, np.int64):
         coords = coords.astype(np.int64)
+    if (
+        not coords.flags.c_contiguous
+        and -(2**31) <= coords.min() <= coords.max() < 2**31
+    ):
+        # They must be copied anyway, as those of most `COO` arrays must.
+        coords = coords.astype(np.int32, order="C")
     if values.dtype.kind == "f" and values.dtype not in (np.float32, np.float64):
         with np.errstate(over="ignore"):
             values = values.astype(np.float64)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from sktbm._tensor.canonical import BLOCK
+from sktbm._tensor.compiler import compiled, unsigned
 from sktbm._tensor.threads import spans
 
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).
@@ -29,8 +30,11 @@ def least_magnitude(coords: np.ndarray, values: np.ndarray) -> float:
 
 def log_factorials(coords: np.ndarray, values: np.ndarray, *, unit: float) -> float:
     """Sum ``log((value / unit)!)``, the constant of a Poisson likelihood."""
-    counts = values[values != unit].astype(np.float64) / unit
-    return float(gammaln(counts + 1).sum())
+    # Most values of a count tensor are the smallest.
+    least = values.min() if len(values) else 0
+    others = values[values != least].astype(np.float64)
+    commonest = (len(values) - len(others)) * gammaln(float(least) / unit + 1)
+    return float(commonest + gammaln(others / unit + 1).sum())
 
 
 def occupied(coords: np.ndarray, values: np.ndarray, *, mode: int) -> np.ndarray:
@@ -55,15 +59,32 @@ def binned_sums(
 ) -> np.ndarray:
     """Sum the values on a small grid; `bins` maps the indices of some modes onto it."""
     totals = np.zeros([int(places.max()) + 1 for places in bins.values()])
-    for span in spans(len(values), BLOCK):
-        cells = [places[coords[mode, span]] for mode, places in bins.items()]
-        flat = np.ravel_multi_index(cells, totals.shape)
-        np.add.at(totals.ravel(), flat, values[span].astype(np.float64))
+    offsets = tuple(
+        unsigned(places * np.int64(stride // totals.itemsize))
+        for places, stride in zip(bins.values(), totals.strides, strict=True)
+    )
+    for span in spans(len(values), 4 * BLOCK):
+        indices = tuple(unsigned(coords[mode, span]) for mode in bins)
+        _add_to_bins(indices, offsets, values[span].astype(np.float64), totals.ravel())
     return totals
 
 
+@compiled
+def _add_to_bins(
+    indices: tuple[np.ndarray, ...],
+    offsets: tuple[np.ndarray, ...],
+    values: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    for entry in range(len(values)):
+        place = np.uint64(0)
+        for mode in range(len(indices)):
+            place += offsets[mode][indices[mode][entry]]
+        totals[place] += values[entry]
+
+
 def fingerprints(
-    coords: np.ndarray, values: np.ndarray, *, mode: int, size: int
+    coords: np.ndarray, values: np.ndarray, *, mode: int, others: list[int], size: int
 ) -> np.ndarray:
     """Sum a hash of each entry's column and float64 value over each slice.
 
@@ -72,9 +93,8 @@ def fingerprints(
     totals = np.zeros(size, dtype=np.uint64)
     for span in spans(len(values), BLOCK):
         hashes = _mix(values[span].astype(np.float64).view(np.uint64))
-        for other in range(len(coords)):
-            if other != mode:
-                hashes = _mix(hashes + coords[other, span].astype(np.uint64))
+        for other in others:
+            hashes = _mix(hashes + coords[other, span].astype(np.uint64))
         np.add.at(totals, coords[mode, span], hashes)
     return totals
 

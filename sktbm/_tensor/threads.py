@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
@@ -21,6 +22,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LOCAL = threading.local()
+# Handing a span to a thread takes as long as some ten thousand simple steps.
+_LEAST_WORK = 1 << 17
+_MOST_SPANS = 16
 
 
 def count_threads(n_jobs: Any) -> int:
@@ -41,6 +45,16 @@ def count_threads(n_jobs: Any) -> int:
 def spans(total: int, length: int) -> list[slice]:
     """Cut `range(total)` into slices of at most `length` items."""
     return [slice(i, min(i + length, total)) for i in range(0, total, max(length, 1))]
+
+
+def row_spans(starts: np.ndarray, cost: float = 1) -> list[slice]:
+    """Cut the rows of a CSR array into spans of equal work; an entry takes `cost`."""
+    n_spans = int(min(starts[-1] * cost // _LEAST_WORK + 1, _MOST_SPANS))
+    if n_spans == 1:
+        return [slice(0, len(starts) - 1)]
+    cuts = np.searchsorted(starts, np.arange(n_spans) * (starts[-1] / n_spans))
+    edges = np.unique(np.append(cuts, len(starts) - 1)).tolist()
+    return list(map(slice, edges, edges[1:]))
 
 
 def map_threads(

@@ -1,5 +1,6 @@
 """Pictures of what an estimator has fitted."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from sktbm.plot._style import (
 )
 
 _GRID = 300
+_MOST_PIXELS = 1000
 _FEW_NAMES = 8
 
 
@@ -180,7 +182,9 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
         The fitted model.
     modes : pair of int, default=None
         The modes of the rows and the columns; the others are averaged over their
-        indices. By default the core is unfolded along mode 0, so all blocks show.
+        indices. By default the core is unfolded along mode 0, so all blocks show;
+        if that gives over 1000 columns, it is ``(0, 1)``. Beyond 1000 rows or columns,
+        neighbours are averaged.
     names : dict or sequence, default=None
         The names from :mod:`sktbm.io`, or one sequence per mode. Each cluster is
         then named after its most active member.
@@ -198,21 +202,19 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
     >>> from sktbm import TensorBlockModel, plot
     >>> ax = plot.core(TensorBlockModel(2).fit(np.kron(np.eye(2), np.ones((5, 5)))))
     """
-    values = fitted(model, "core_", "TensorBlockModel")
-    kept = (0, *reversed(range(1, values.ndim)))
+    blocks = fitted(model, "sparse_core_", "TensorBlockModel")
+    kept = (0, *reversed(range(1, blocks.ndim)))
     if modes is not None:
-        kept = check_modes(modes, values.ndim, "modes")
+        kept = check_modes(modes, blocks.ndim, "modes")
         if len(kept) != 2:
             raise ValueError(f"modes must be two modes, or None; got {modes!r}.")
-    for mode in set(range(values.ndim)) - set(kept):
-        sizes = np.bincount(model.mode_labels_[mode])
-        values = np.average(values, axis=mode, weights=sizes, keepdims=True)
-    values = np.moveaxis(values, kept, range(len(kept)))
+    elif math.prod(blocks.shape[1:]) > _MOST_PIXELS:
+        kept = (0, 1)
+    matrix = _core_matrix(model, blocks, kept)
     titles, indices = zip(*names_per_mode(names, model._shape), strict=True)
     rows, *columns = (_cluster_names(model, mode, indices[mode]) for mode in kept)
 
     ax = get_axes(ax)
-    matrix = values.reshape(len(rows), -1)
     show_matrix(ax, matrix, "mean of a cell at activity 1")
     if len(rows) <= MOST_NAMES:
         ax.set_yticks(range(len(rows)), rows)
@@ -236,11 +238,31 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
     return ax
 
 
+def _core_matrix(model: Any, blocks: Any, kept: tuple[int, ...]) -> np.ndarray:
+    """Unfold the `kept` modes of a sparse core, and average over the others' indices."""
+    values = blocks.data
+    for mode in set(range(blocks.ndim)) - set(kept):
+        sizes = np.bincount(model.mode_labels_[mode])
+        values = values * (sizes / sizes.sum())[blocks.coords[mode]]
+    widths = [blocks.shape[mode] for mode in kept[1:]]
+    cells = (
+        blocks.coords[kept[0]],
+        np.ravel_multi_index(blocks.coords[list(kept[1:])], widths),
+    )
+    rows, columns = (
+        np.arange(size) * min(size, _MOST_PIXELS) // size
+        for size in (blocks.shape[kept[0]], math.prod(widths))
+    )
+    matrix = np.zeros((rows[-1] + 1, columns[-1] + 1))
+    np.add.at(matrix, (rows[cells[0]], columns[cells[1]]), values)
+    return matrix / np.outer(np.bincount(rows), np.bincount(columns))
+
+
 def _cluster_names(model: Any, mode: int, names: np.ndarray | None) -> list[str]:
     labels, clusters = model.mode_labels_[mode], range(model.n_clusters_[mode])
     if names is None:
         return list(map(str, clusters))
-    if model.memberships_[mode] is None:
+    if model._memberships[mode] is None:
         return list(names)
     activity = model.activity_[mode]
     return [

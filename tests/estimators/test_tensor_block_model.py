@@ -5,7 +5,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_val_score
 
 from sktbm import TensorBlockModel
-from sktbm._algorithms.block_model import budget
+from sktbm._algorithms.block_model import search
 from sktbm.datasets import make_tensor_block_model
 from tests.reference import DIAGONAL, NOISY, PARITY, accuracy, planted
 
@@ -217,14 +217,13 @@ def test_not_converging_warns():
 def test_the_short_search_for_large_tensors_agrees(core, n_clusters, monkeypatch):
     X, _ = planted(core, 8, n=300)
     expected = fit(X, n_clusters)
-    monkeypatch.setattr(budget, "HURRY_FROM", 0)
-    monkeypatch.setattr(budget, "EARLY_END_FROM", 0)
+    monkeypatch.setattr(search, "_GRAM_FIRST_FROM", 0)
     assert accuracy(expected.labels_, fit(X, n_clusters).labels_) == 1
 
 
 def test_progress_bar(easy, capsys):
     fit(easy[0], 2, verbose=True)
-    assert "EM runs" in capsys.readouterr().err
+    assert "refine, clusters (2, 2, 2)" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -105,33 +105,6 @@ def test_contraction_equals_dense_formula(shape, mode, container):
     assert_allclose(result, reference.contraction(array, factors, mode), atol=1e-9)
 
 
-@pytest.mark.usefixtures("each_engine")
-@pytest.mark.parametrize("density", [0.02, 1])
-def test_contraction_may_come_back_sparse(density):
-    array = reference.random_tensor((40, 30, 20), 0, density=0.02)
-    factors = [reference.random_tensor((n, 25), n, density) for n in array.shape]
-    result = as_tensor(array).contract(factors, 1, allow_sparse=True)
-    assert_allclose(
-        sp.coo_array(result).toarray(),
-        reference.contraction(array, factors, 1),
-        atol=1e-9,
-    )
-
-
-@pytest.mark.usefixtures("each_engine")
-def test_pairwise_product_equals_the_matrix_of_aggregates():
-    array = reference.random_tensor((5, 5, 4), 0)
-    ties, layers = array.sum(axis=2), array.sum(axis=0) + array.sum(axis=1)
-    matrix = np.block([[ties + ties.T, layers], [layers.T, np.zeros((4, 4))]])
-    vectors = np.random.default_rng(0).normal(size=(9, 3))
-    assert_allclose(as_tensor(array).pairwise_dot(vectors, [0, 0, 5]), matrix @ vectors)
-
-
-def test_mirror_overlap():
-    array = reference.random_tensor((5, 3, 5), 0, signed=False)
-    assert_allclose(as_tensor(array).mirror_overlap((0, 2)), np.vdot(array, array.T))
-
-
 @pytest.mark.parametrize("power", [0, 1, 2])
 @pytest.mark.parametrize(("shape", "mode"), CASES[:5])
 def test_slice_sums_equal_dense_formula(shape, mode, power):

@@ -1,61 +1,153 @@
-"""How much less a count says than an independent Poisson count would."""
+"""How many counts weigh as much as one independent event.
+
+Evidence repeats in bursts within a cell, and across cells: a tie is stored in both
+directions, persists from layer to layer, or comes once per tag from a join. Either way,
+sums vary more around the fit than Poisson counts would.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.model import Memberships, Problem, harden, outer
+from sktbm._algorithms.block_model.model import Blocks, Group, Problem, product_at
 
-_MIRROR_SAMPLE = 1 << 20
+# Slices with about this many entries in all are enough for a median. Slices that hold
+# more than that are long enough for a few to do.
+_SAMPLE_ENTRIES = 1 << 16
+_LEAST_SLICES = 3
+# Noiseless data would otherwise be worth infinitely many events.
+_LEAST_SHARE = 1e-6
+
+
+class Spread(NamedTuple):
+    """The dispersion that a fit is judged at, and the share of it that each group has.
+
+    A group whose own slices repeat less pays that much less for its partition.
+    """
+
+    dispersion: float
+    shares: dict[tuple[int, ...], float]
+
+    def weight(self, group: Group) -> float:
+        """Give the weight of a group's prior."""
+        return self.shares.get(group.modes, 1.0)
 
 
 class Dispersion:
-    """Estimates the variance of a block's sum, as a multiple of its mean."""
+    """Estimates the variance of a sum around a fit, as a multiple of its mean."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        tensor = problem.tensor
+        self.problem, tensor = problem, problem.tensor
         self.squares = float(tensor.slice_sums(0, power=2).sum())
-        # Counts are never taken to be more regular than Poisson; other values may be.
-        self.floor = max(min(tensor.least_magnitude, 1), 1e-6 * tensor.value_range[1])
-        self.overlaps = [
-            (rank, self._overlap(group.modes[0], mode))
-            for group in problem.groups
-            for rank, mode in enumerate(group.modes)
-            if rank
+        n_cells = np.prod(list(map(np.count_nonzero, problem.shares)), dtype=float)
+        self.floor = max(
+            _least_variance(tensor.least_magnitude, tensor.n_entries / n_cells),
+            _LEAST_SHARE * tensor.value_range[1],
+        )
+
+    def of_cells(self, blocks: Blocks) -> float:
+        """Divide the cells' residual sum of squares by the sum of their means."""
+        spreads = [
+            np.bincount(labels, _parts_of_clusters(shares, labels) ** 2)
+            for labels, shares in zip(blocks.labels, self.problem.shares, strict=True)
         ]
+        fitted = blocks.core.values**2 @ product_at(spreads, blocks.core.coords)
+        return max(float(self.squares - fitted) / self.problem.total, self.floor)
 
-    def of_cells(self, memberships: Memberships) -> float:
-        """Divide the residual sum of squares of a fit by the sum of its means."""
-        return self._of_cells(self._fitted_squares(memberships))
+    def of_sums(self, blocks: Blocks) -> Spread:
+        """Give each group the largest dispersion, of the cells or of its aggregates.
 
-    def of_sums(self, memberships: Memberships) -> float:
-        """Allow also for mirrored entries: an undirected tie is stored twice."""
-        fitted = self._fitted_squares(memberships)
-        chance = min(fitted / self.squares, 1 - 1e-9)
-        copies = 1.0
-        for rank, overlap in self.overlaps:
-            copies *= 1 + rank * np.clip((overlap - chance) / (1 - chance), 0, 1)
-        return self._of_cells(fitted) * float(copies)
-
-    def _of_cells(self, fitted_squares: float) -> float:
-        return max((self.squares - fitted_squares) / self.problem.total, self.floor)
-
-    def _fitted_squares(self, memberships: Memberships) -> float:
-        problem, hard = self.problem, harden(memberships)
-        blocks = problem.blocks(hard)
-        concentrations = [
-            share**2 @ factor / np.where(mass > 0, mass, 1) ** 2
-            for share, factor, mass in zip(
-                problem.shares, problem.factors(hard), blocks.masses, strict=True
+        The group that matters most and the largest one set the level. The aggregates of
+        small groups are dense, and vary by what no block model would explain.
+        """
+        problem, of_cells = self.problem, self.of_cells(blocks)
+        own = {
+            group: max(
+                [of_cells]
+                + [s.dispersion(problem, blocks) / problem.copies for s in samples]
             )
-        ]
-        sums = blocks.observed * problem.dispersion
-        return float(np.vdot(sums**2, outer(concentrations)))
+            for group, samples in self._samples.items()
+        }
+        level = max(own[problem.groups[-1]], own[max(reversed(own), key=problem.size)])
+        return Spread(
+            level, {g.modes: min(value / level, 1) for g, value in own.items()}
+        )
 
-    def _overlap(self, first: int, second: int) -> float:
-        """Give the cosine between the tensor and its mirror image in two modes."""
-        tensor = self.problem.tensor
-        stride = int(np.sqrt(tensor.n_entries / _MIRROR_SAMPLE)) + 1
-        sample = np.arange(0, tensor.shape[first], stride)
-        tensor = tensor.take_slices(first, sample).take_slices(second, sample)
-        squares = tensor.slice_sums(first, power=2).sum()
-        return tensor.mirror_overlap((first, second)) / squares if squares else 0.0
+    @cached_property
+    def _samples(self) -> dict[Group, list["_Aggregate"]]:
+        return {
+            group: list(_sample(self.problem, group)) for group in self.problem.groups
+        }
+
+
+class _Aggregate(NamedTuple):
+    """Some rows of the aggregate of two groups, summed over all `pairs` of their modes."""
+
+    pairs: list[tuple[int, int]]
+    rows: np.ndarray
+    sums: sp.coo_array
+
+    def dispersion(self, problem: Problem, blocks: Blocks) -> float:
+        """Give the median over the rows; the mean is ruled by a few hubs."""
+        (first, second), core = self.pairs[0], blocks.core
+        cells = np.hstack([core.coords[list(pair)] for pair in self.pairs])
+        totals = sp.csr_array(
+            (np.tile(core.values, len(self.pairs)), tuple(cells)),
+            (core.shape[first], core.shape[second]),
+        )
+        own, others = blocks.labels[first], blocks.labels[second]
+        own_modes, other_modes = map(set, zip(*self.pairs, strict=True))
+        own_parts, other_parts = (
+            _parts_of_clusters(sum(problem.shares[mode] for mode in modes), labels)
+            for modes, labels in [(own_modes, own), (other_modes, others)]
+        )
+        own, own_parts = own[self.rows], own_parts[self.rows]
+
+        values, (rows, columns) = self.sums.data, self.sums.coords
+        means = (
+            totals[own[rows], others[columns]] * own_parts[rows] * other_parts[columns]
+        )
+        squared_means = totals.power(2) @ np.bincount(others, other_parts**2)
+        residuals = np.bincount(rows, values * (values - 2 * means))
+        residuals += own_parts**2 * squared_means[own]
+        # A row pulls its cluster's means towards itself, and alone it tells nothing.
+        expected = np.bincount(rows, values) * (1 - own_parts)
+        telling = own_parts < 0.99
+        typical = (
+            np.median(residuals[telling] / expected[telling]) if telling.any() else 0
+        )
+        fill = len(values) / math.prod(self.sums.shape)
+        return float(max(typical, _least_variance(values.min(), fill)))
+
+
+def _sample(problem: Problem, group: Group) -> Iterator[_Aggregate]:
+    """Sum evenly spaced slices of a group down to each other group, and to itself."""
+    tensor = problem.tensor
+    occupied = np.flatnonzero(sum(problem.degrees[mode] for mode in group.modes))
+    stride = min(tensor.n_entries // _SAMPLE_ENTRIES, len(occupied) // _LEAST_SLICES)
+    rows = occupied[:: max(stride, 1)]
+    samples = {mode: tensor.take_slices(mode, rows) for mode in group.modes}
+    partners = {mode: (mode,) for mode in range(tensor.order)}
+    partners |= {mode: other.modes for other in problem.groups for mode in other.modes}
+    for modes in dict.fromkeys(partners.values()):
+        if pairs := [(a, b) for a in group.modes for b in modes if a != b]:
+            sums = sum(samples[a].pair_sums(a, b) for a, b in pairs)
+            yield _Aggregate(pairs, rows, sp.coo_array(sums))
+
+
+def _least_variance(least: float, fill: float) -> float:
+    """Give the dispersion of cells of which a share `fill` hold `least`, and no more.
+
+    A fit can explain such cells exactly, as in cliques, but each is still one event.
+    """
+    return least * (1 - fill)
+
+
+def _parts_of_clusters(shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Give each index's share of its cluster."""
+    masses = np.bincount(labels, shares)
+    return shares / np.where(masses > 0, masses, 1)[labels]

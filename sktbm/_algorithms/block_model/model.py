@@ -1,53 +1,53 @@
-"""What is fitted, to what, and the quantities that follow from a fit."""
+"""What is fitted, to what, and the blocks that a partition cuts the tensor into."""
 
-import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._tensor import Tensor
+from sktbm._tensor import MemoryTensor, Tensor
 
-# For each group, an array of indices × clusters whose rows sum to one.
-Memberships = list[np.ndarray]
-
-# Each block's rate is pulled towards independence by this many imagined counts, so
-# that one entry in an empty block is unlikely rather than impossible.
-PSEUDO_COUNT = 0.1
-# Likewise for the proportions, so that no cluster is ever ruled out for good.
-PSEUDO_MEMBERS = 1.0
+# For each mode, the cluster of each index. Clusters count from 0 and none is empty.
+Labels = list[np.ndarray]
 
 
 class Group(NamedTuple):
-    """Modes that get one clustering, and its number of clusters; None is "auto"."""
+    """Modes that get one clustering, and the number of clusters asked for."""
 
     modes: tuple[int, ...]
-    n_clusters: int | None
+    n_clusters: int | Literal["auto", "finest"]
+
+    @property
+    def given(self) -> int:
+        """The number of clusters, or 0 if it is to be chosen."""
+        return 0 if isinstance(self.n_clusters, str) else self.n_clusters
 
 
 @dataclass(frozen=True)
 class Problem:
     """A non-negative tensor, and the form of the model for it.
 
-    A cell's mean is ``total * prod(shares) * rate``, where the rate belongs to the
+    A cell's mean is ``total * prod(shares) * lift``, where the lift belongs to the
     cell's block and is 1 if the modes are independent. A mode in no group is left
-    unclustered. Counts are divided by `dispersion` before they count as evidence.
+    unclustered. The last group is the one that matters most.
     """
 
     tensor: Tensor
     groups: Sequence[Group]
     degrees: Sequence[np.ndarray]
     shares: Sequence[np.ndarray]
-    dispersion: float = 1.0
+    # How often symmetry stores each event, and each block: 2 for undirected ties.
+    copies: int
 
     @classmethod
     def from_tensor(
         cls, tensor: Tensor, groups: Sequence[Group], degree_correction: bool
     ) -> "Problem":
         """Set each index's share of its mode by its degree, or evenly."""
-        degrees = [tensor.slice_sums(mode) for mode in range(tensor.order)]
+        degrees = tensor.degrees
         clustered = {mode for group in groups for mode in group.modes}
         activities = [
             degree
@@ -55,122 +55,110 @@ class Problem:
             else np.ones(len(degree))
             for mode, degree in enumerate(degrees)
         ]
-        return cls(tensor, groups, degrees, [a / a.sum() for a in activities])
-
-    @property
-    def sizes(self) -> list[int]:
-        """The number of indices in each group."""
-        return [self.tensor.shape[group.modes[0]] for group in self.groups]
+        copies = math.prod(
+            math.factorial(len(group.modes))
+            for group in groups
+            if tensor.is_symmetric(group.modes)
+        )
+        return cls(tensor, groups, degrees, [a / a.sum() for a in activities], copies)
 
     @property
     def total(self) -> float:
         """The sum of all entries."""
         return float(self.degrees[0].sum())
 
-    def factors(self, memberships: Memberships) -> list[Any]:
-        """Give each mode its memberships; unclustered, each index is a cluster."""
-        by_mode = {
-            mode: weights
-            for group, weights in zip(self.groups, memberships, strict=True)
-            for mode in group.modes
-        }
-        return [
-            by_mode[mode] if mode in by_mode else sp.eye_array(size, format="csr")
-            for mode, size in enumerate(self.tensor.shape)
-        ]
+    def size(self, group: Group) -> int:
+        """Count the indices of a group."""
+        return self.tensor.shape[group.modes[0]]
 
-    def pooled_degrees(self, modes: Sequence[int]) -> np.ndarray:
-        """Add up each index's degrees over modes that share their indices."""
-        return np.sum([self.degrees[mode] for mode in modes], axis=0)
+    def labels(self, by_group: Sequence[np.ndarray]) -> Labels:
+        """Give each mode its group's labels; unclustered, each index is a cluster."""
+        labels = [np.arange(size) for size in self.tensor.shape]
+        for group, own in zip(self.groups, by_group, strict=True):
+            labels = relabelled(labels, group, own)
+        return labels
 
-    def core_shape(self, counts: Sequence[int]) -> list[int]:
-        """Give each mode's number of clusters when the groups have these `counts`."""
-        shape = list(self.tensor.shape)
-        for group, count in zip(self.groups, counts, strict=True):
-            for mode in group.modes:
-                shape[mode] = count
-        return shape
+    def one_cluster(self) -> Labels:
+        """Give the labels of the model without structure."""
+        return self.labels([np.zeros(self.size(g), dtype=np.intp) for g in self.groups])
 
-    def one_cluster(self) -> Memberships:
-        """Give the memberships of the model without structure."""
-        return [np.ones((size, 1)) for size in self.sizes]
+    def masses(self, labels: Labels) -> list[np.ndarray]:
+        """Give each cluster's share of its mode."""
+        return list(map(np.bincount, labels, self.shares))
 
-    def profiles(self, memberships: Memberships, mode: int) -> Any:
-        """Sum each slice's entries by the clusters of the other modes: one pass."""
-        return self.tensor.contract(self.factors(memberships), mode, allow_sparse=True)
-
-    def blocks(
-        self, memberships: Memberships, mode: int | None = None, profiles: Any = None
-    ) -> "Blocks":
-        """Sum the entries by block; given the `profiles` of `mode`, without a pass."""
-        mode = self.groups[0].modes[0] if mode is None else mode
-        if profiles is None:
-            profiles = self.profiles(memberships, mode)
-        factors = self.factors(memberships)
-        shape = [factor.shape[1] for factor in factors]
-        others = shape[:mode] + shape[mode + 1 :]
-        sums = (profiles.T @ factors[mode]).reshape(*others, -1)
-        return Blocks(
-            np.ascontiguousarray(np.moveaxis(sums, -1, mode)) / self.dispersion,
-            [share @ f for share, f in zip(self.shares, factors, strict=True)],
-            self.total / self.dispersion,
-        )
+    def blocks(self, labels: Labels) -> "Blocks":
+        """Sum the entries by block: one pass."""
+        masses = self.masses(labels)
+        # The other modes then have the fewest combinations of clusters.
+        mode = int(np.argmax(list(map(len, masses))))
+        matrix, columns = self.tensor.profiles(labels, mode)
+        sums = (indicator(labels[mode]) @ matrix).tocoo()
+        del matrix
+        columns = np.insert(columns, mode, 0, axis=0).astype(sums.row.dtype)
+        coords = columns.take(sums.col, axis=1)
+        coords[mode] = sums.row
+        shape, n_threads = list(map(len, masses)), self.tensor.n_threads
+        return Blocks(labels, MemoryTensor(coords, sums.data, shape, n_threads), masses)
 
 
 class Blocks(NamedTuple):
-    """The counts in each block, and each cluster's share of its mode's activity."""
+    """A partition, and its non-empty blocks: a tensor whose indices are clusters."""
 
-    observed: np.ndarray
+    labels: Labels
+    core: MemoryTensor
     masses: list[np.ndarray]
-    total: float
 
-    @property
-    def exposure(self) -> np.ndarray:
-        """The counts that each block would hold at rate 1."""
-        return outer(self.masses, self.total)
+    def count(self, group: Group) -> int:
+        """Count the clusters of a group."""
+        return self.core.shape[group.modes[0]]
 
-    @property
-    def rates(self) -> np.ndarray:
-        """The most probable rate of each block."""
-        return (self.observed + PSEUDO_COUNT) / (self.exposure + PSEUDO_COUNT)
+    def sizes(self, group: Group) -> np.ndarray:
+        """Count the members of a group's clusters."""
+        return np.bincount(self.labels[group.modes[0]])
 
+    def mean_masses(self, group: Group) -> np.ndarray:
+        """Give each cluster's share of the events, over all modes of its group."""
+        return sum(self.masses[mode] for mode in group.modes) / len(group.modes)
 
-class Fit(NamedTuple):
-    """Memberships, their blocks, and how EM got there."""
+    def volumes(self) -> np.ndarray:
+        """Give the share of all events that each block would hold at lift 1."""
+        return product_at(self.masses, self.core.coords)
 
-    memberships: Memberships
-    blocks: Blocks
-    bounds: list[float]
-    converged: bool
-
-    @property
-    def counts(self) -> list[int]:
-        """The number of clusters in each group."""
-        return [weights.shape[1] for weights in self.memberships]
-
-
-def outer(vectors: Sequence[np.ndarray], scale: float = 1.0) -> np.ndarray:
-    """Give the outer product of any number of vectors."""
-    return functools.reduce(np.multiply.outer, vectors, np.array(scale))
+    def merged(self, group: Group, parents: np.ndarray) -> "Blocks":
+        """Put each cluster of a group into its parent, with no pass over the data."""
+        coords, masses = self.core.coords.copy(), list(self.masses)
+        for mode in group.modes:
+            coords[mode] = parents[coords[mode]]
+            masses[mode] = np.bincount(parents, masses[mode])
+        shape, n_threads = list(map(len, masses)), self.core.n_threads
+        core = MemoryTensor(coords, self.core.values, shape, n_threads)
+        labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
+        return Blocks(labels, core.aggregate(range(core.order)), masses)
 
 
-def unfolded(core: np.ndarray, mode: int) -> np.ndarray:
-    """Lay out an array of blocks with one row per cluster of `mode`."""
-    return np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
+def relabelled(labels: Labels, group: Group, own: np.ndarray) -> Labels:
+    """Replace the labels of a group, closing the gaps that unused ones leave."""
+    own = consecutive(own)
+    return [own if mode in group.modes else old for mode, old in enumerate(labels)]
 
 
-def one_hot(labels: np.ndarray) -> np.ndarray:
-    """Turn labels into memberships, with no column for an unused label."""
-    used = np.flatnonzero(np.bincount(labels))
-    return (labels[:, None] == used).astype(np.float64)
+def consecutive(labels: np.ndarray) -> np.ndarray:
+    """Renumber the labels that occur from 0, in their order."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
 
 
-def harden(memberships: Memberships) -> Memberships:
-    """Put each index wholly in its likeliest cluster."""
-    return [one_hot(weights.argmax(axis=1)) for weights in memberships]
+def indicator(labels: np.ndarray) -> sp.csr_array:
+    """Give the matrix, clusters × indices, that sums rows by cluster."""
+    order = np.argsort(labels, kind="stable").astype(np.int32)
+    starts = np.append(0, np.cumsum(np.bincount(labels))).astype(np.int32)
+    return sp.csr_array(
+        (np.ones(len(order)), order, starts), (len(starts) - 1, len(order))
+    )
 
 
-def entropy(weights: np.ndarray) -> float:
-    """Give the total entropy of memberships."""
-    uncertain = weights[(weights > 0) & (weights < 1)]
-    return -float(uncertain @ np.log(uncertain))
+def product_at(vectors: Sequence[np.ndarray], coords: np.ndarray) -> np.ndarray:
+    """Evaluate the outer product of `vectors` at some cells."""
+    product = np.ones(coords.shape[1])
+    for vector, indices in zip(vectors, coords, strict=True):
+        product *= vector[indices]
+    return product

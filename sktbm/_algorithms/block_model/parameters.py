@@ -1,39 +1,49 @@
-"""The fitted parameters in the form that users read, and what follows from them."""
+"""From a fit to the parameters that users read, on the caller's own indices."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model import budget
-from sktbm._algorithms.block_model.em import (
-    bound_offset,
-    evidence_terms,
-    log_proportions,
-    posterior,
-)
+from sktbm._algorithms.block_model.evidence import Fit, one_cluster_likelihood
 from sktbm._algorithms.block_model.fitting import Settings, fit_block_model
-from sktbm._algorithms.block_model.model import Fit, Group, outer
-from sktbm._tensor import Tensor
-from sktbm._tensor.threads import spans
+from sktbm._algorithms.block_model.memberships import (
+    describe_classifier,
+    fitted_memberships,
+    pack,
+)
+from sktbm._algorithms.block_model.model import (
+    Blocks,
+    Group,
+    Labels,
+    indicator,
+    product_at,
+)
+from sktbm._algorithms.block_model.resolution import Caps
+from sktbm._tensor import MemoryTensor, Tensor
+
+# A search takes a hundred passes, each slower through a scheduler than this many
+# entries take in all.
+FETCH_UP_TO = 1 << 20
 
 
 class Estimate(NamedTuple):
     """A fit on the caller's own indices; the lists have one item per mode."""
 
-    memberships: list[np.ndarray | None]
-    labels: list[np.ndarray]
+    labels: Labels
+    # Packed, with empty rows for empty slices; or the earlier mode that has the same.
+    memberships: list[Any]
     activity: list[np.ndarray]
     # Each index's membership of each cluster, times the activity that it has there.
-    loadings: list[np.ndarray | None]
-    core: np.ndarray
+    loadings: list[Any]
+    core: MemoryTensor
+    linkages: list[np.ndarray | None]
     counts: str
     dispersion: float
     bounds: list[float]
     converged: bool
-    capped_modes: list[int]
+    caps: Caps
     found_structure: bool
     # What `memberships_of` needs, as arrays and numbers.
     classifier: dict[str, Any]
@@ -45,155 +55,134 @@ def estimate(
     mode: int,
     settings: Settings,
     rng: np.random.Generator,
-    report: Callable[[Fit], None],
+    report: Callable[[str, Fit], None],
 ) -> Estimate:
     """Fit the block model to any tensor, for the sake of `mode` above all."""
     if not tensor.n_entries:
-        return _nothing_to_fit(tensor, groups, settings)
-    # The full search takes thousands of passes, too many to send through a scheduler.
-    tensor = tensor.in_memory_up_to(budget.HURRY_FROM)
+        return _nothing_to_fit(tensor.shape, groups, settings)
+    tensor = tensor.in_memory_up_to(FETCH_UP_TO)
     shape, is_signed = tensor.shape, tensor.is_signed
     groups = sorted(groups, key=lambda group: mode in group.modes)
-    active = [np.arange(shape[group.modes[0]]) for group in groups]
+    active = [np.arange(size) for size in shape]
     if settings.degree_correction:
+        degrees = tensor.degrees
         # An empty slice has activity 0 and says nothing, so the fit leaves it out.
-        for place, (modes, count) in enumerate(groups):
-            indices = np.flatnonzero(sum(tensor.slice_sums(m, power=0) for m in modes))
-            active[place] = indices
-            groups[place] = Group(modes, count and min(count, len(indices)))
-            for member in modes:
-                tensor = tensor.take_slices(member, indices)
-    outcome = fit_block_model(
-        tensor.split_signs() if is_signed else tensor, groups, settings, rng, report
-    )
-    problem, fit = outcome.problem, outcome.fit
+        for place, group in enumerate(groups):
+            indices = np.flatnonzero(sum(degrees[m] for m in group.modes))
+            if group.given > len(indices):
+                groups[place] = Group(group.modes, len(indices))
+            for member in group.modes:
+                tensor, active[member] = tensor.take_slices(member, indices), indices
+    tensor = tensor.split_signs() if is_signed else tensor
+    outcome = fit_block_model(tensor, groups, shape, settings, rng, report)
+    problem, (fit, path, converged) = outcome.problem, outcome.refinement
 
-    memberships: list[np.ndarray | None] = [None] * len(shape)
+    labels = [np.arange(size) for size in shape]
     activity = [np.ones(size) for size in shape]
-    loadings = list(memberships)
-    masses = list(activity)
-    for group, indices, weights in zip(groups, active, fit.memberships, strict=True):
+    memberships: list[Any] = [None] * len(shape)
+    loadings, linkages = list(memberships), list(memberships)
+    for group, tree in zip(problem.groups, outcome.trees, strict=True):
+        first = group.modes[0]
+        own = np.full(shape[first], fit.blocks.sizes(group).argmax())
+        own[active[first]] = fit.blocks.labels[first]
+        weights = _spread(
+            fitted_memberships(problem, fit, group), active[first], len(own)
+        )
+        linkage = tree.linkage() if len(tree.children) else None
         for member in group.modes:
-            full = np.tile(weights.mean(axis=0), (shape[member], 1))
-            full[indices] = weights
             shares = np.zeros(shape[member])
-            shares[indices] = problem.shares[member]
-            memberships[member] = full
-            activity[member], loading = _relative_to_clusters(shares, full)
-            loadings[member], masses[member] = loading, loading.sum(axis=0)
+            shares[active[member]] = problem.shares[member]
+            labels[member], linkages[member] = own, linkage
+            memberships[member] = pack(weights) if member == first else first
+            activity[member], loadings[member] = _relative_to_clusters(
+                shares, own, weights
+            )
 
-    unit = math.ldexp(problem.dispersion, outcome.exponent)
-    sums = fit.blocks.observed @ [1, -1] if is_signed else fit.blocks.observed
-    volumes = outer(masses)
-    log_rates, intensities = evidence_terms(fit.blocks, mode)
-    offset = bound_offset(problem)
+    exponent = outcome.weighing.exponent
+    offset = one_cluster_likelihood(problem, fit.dispersion)
+    with np.errstate(over="ignore"):
+        dispersion = np.ldexp(fit.dispersion * fit.copies, exponent)
+        core = _mean_cells(fit.blocks, labels, exponent)
+    if not np.isfinite([dispersion, *core.value_range]).all():
+        raise ValueError(
+            "The values of X are so large that the fitted means overflow. Scale them "
+            'down, or use counts="auto".'
+        )
     return Estimate(
+        labels,
         memberships,
-        _labels(memberships, shape),
         activity,
         loadings,
-        core=sums / np.where(volumes > 0, volumes, np.inf) * unit,
-        counts=outcome.counts,
-        dispersion=unit,
-        bounds=[bound + offset for bound in fit.bounds],
-        converged=fit.converged,
-        capped_modes=outcome.capped_modes,
-        found_structure=outcome.found_structure,
-        classifier={
+        core,
+        linkages,
+        counts=outcome.weighing.counts,
+        dispersion=float(dispersion),
+        bounds=[evidence + offset for evidence in path],
+        converged=converged,
+        caps=outcome.caps,
+        found_structure=fit.evidence > 0,
+        classifier=describe_classifier(fit, problem.groups[-1], active, shape)
+        | {
             "is_signed": is_signed,
-            "exponent": outcome.exponent,
-            "log_rates": log_rates / problem.dispersion,
-            "per_count": intensities / problem.total * settings.degree_correction,
-            "per_slice": log_proportions(fit.memberships[-1])
-            - intensities / shape[mode] * (not settings.degree_correction),
+            "weighing": tuple(outcome.weighing),
+            "even_share": 0 if settings.degree_correction else 1 / shape[mode],
         },
     )
 
 
-def memberships_of(
-    tensor: Tensor,
-    mode: int,
-    memberships: Sequence[np.ndarray | None],
-    counts: str,
-    classifier: dict[str, Any],
-) -> np.ndarray:
-    """Give the memberships of slices along `mode`, with all parameters held fixed."""
-    if len(classifier["per_slice"]) == 1:
-        return np.ones((tensor.shape[mode], 1))
-    if classifier["is_signed"]:
-        tensor, memberships = tensor.split_signs(), [*memberships, None]
-    tensor = tensor.with_counts(counts).scaled_down(classifier["exponent"])
-    factors = [
-        sp.eye_array(size, format="csr") if weights is None else weights
-        for weights, size in zip(memberships, tensor.shape, strict=True)
-    ]
-    evidence = (
-        tensor.contract(factors, mode, allow_sparse=True) @ classifier["log_rates"]
-    )
-    evidence -= np.outer(tensor.slice_sums(mode), classifier["per_count"])
-    return posterior(evidence + classifier["per_slice"])
-
-
-def expected_values(
-    coords: np.ndarray, core: np.ndarray, loadings: Sequence[np.ndarray | None]
-) -> np.ndarray:
-    """Average the core over the memberships of each cell, times its activities."""
-    fixed = [mode for mode, weights in enumerate(loadings) if weights is None]
-    soft = [(m, weights) for m, weights in enumerate(loadings) if weights is not None]
-    core = np.moveaxis(core, fixed, range(len(fixed)))
-    width = math.prod(core.shape[len(fixed) :])
-    means = np.empty(coords.shape[1])
-    for span in spans(len(means), (1 << 20) // width):
-        cells = coords[:, span]
-        blocks = core[tuple(cells[fixed])]
-        blocks = np.broadcast_to(blocks, (cells.shape[1], *core.shape[len(fixed) :]))
-        for mode, weights in soft:
-            blocks = np.einsum("ca,ca...->c...", weights[cells[mode]], blocks)
-        means[span] = blocks
-    return means
-
-
-def _labels(
-    memberships: Sequence[np.ndarray | None], shape: Sequence[int]
-) -> list[np.ndarray]:
-    return [
-        np.arange(size) if weights is None else weights.argmax(axis=1)
-        for weights, size in zip(memberships, shape, strict=True)
-    ]
+def _spread(rows: sp.csr_array, indices: np.ndarray, size: int) -> sp.csr_array:
+    """Put the rows at the sorted `indices`, among empty ones."""
+    starts = rows.indptr[np.searchsorted(indices, np.arange(size + 1))]
+    return sp.csr_array((rows.data, rows.indices, starts), (size, rows.shape[1]))
 
 
 def _relative_to_clusters(
-    shares: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+    shares: np.ndarray, labels: np.ndarray, weights: sp.csr_array
+) -> tuple[np.ndarray, Any]:
     """Give the activities, which average 1 in each cluster, and the loadings."""
-    labels = weights.argmax(axis=1)
     means = np.bincount(labels, shares) / np.bincount(labels)
     # A cluster of a shared group may be idle in one of its modes.
     units = np.where(means > 0, means, shares.mean())
     activity = np.where(means[labels] > 0, shares / units[labels], 1.0)
-    return activity, weights * shares[:, None] / units
+    loadings = weights.copy()
+    loadings.data *= np.repeat(shares, np.diff(weights.indptr)) / units[weights.indices]
+    return activity, pack(loadings)
+
+
+def _mean_cells(blocks: Blocks, labels: Labels, exponent: int) -> MemoryTensor:
+    """Divide each block's sum, with its signs put back, by its number of cells."""
+    order, coords, sums = len(labels), blocks.core.coords, blocks.core.values
+    if len(coords) > order:
+        coords, sums = coords[:order], np.where(coords[order], -sums, sums)
+    sizes = list(map(np.bincount, labels))
+    means = np.ldexp(sums / product_at(sizes, coords), exponent)
+    return MemoryTensor(coords, means, list(map(len, sizes))).aggregate(range(order))
 
 
 def _nothing_to_fit(
-    tensor: Tensor, groups: Sequence[Group], settings: Settings
+    shape: tuple[int, ...], groups: Sequence[Group], settings: Settings
 ) -> Estimate:
     clustered = {member for group in groups for member in group.modes}
-    memberships = [
-        np.ones((size, 1)) if member in clustered else None
-        for member, size in enumerate(tensor.shape)
+    labels = [
+        np.arange(size) * (mode not in clustered) for mode, size in enumerate(shape)
     ]
-    labels = _labels(memberships, tensor.shape)
+    memberships = [
+        pack(sp.csr_array(indicator(own).T)) if mode in clustered else None
+        for mode, own in enumerate(labels)
+    ]
+    no_cells = np.empty((len(shape), 0), dtype=np.int64)
     return Estimate(
-        memberships,
         labels,
-        [np.ones(size) for size in tensor.shape],
         memberships,
-        core=np.zeros([each.max() + 1 for each in labels]),
+        [np.ones(size) for size in shape],
+        memberships,
+        MemoryTensor(no_cells, np.empty(0), [own.max() + 1 for own in labels]),
+        [None] * len(shape),
         counts="raw" if settings.counts == "auto" else settings.counts,
         dispersion=1.0,
         bounds=[0.0],
         converged=True,
-        capped_modes=[],
+        caps=Caps([], []),
         found_structure=False,
-        classifier={"is_signed": False, "per_slice": np.zeros(1)},
+        classifier={"is_signed": False, "sizes": np.ones(1)},
     )

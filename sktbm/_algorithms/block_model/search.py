@@ -1,185 +1,234 @@
-"""The moves of the search: starts, merges, splits and a vote."""
+"""Find the partition with the most evidence: start, move, merge, and split again."""
 
-import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from sktbm._algorithms.block_model import budget, starts
-from sktbm._algorithms.block_model.criterion import criterion
-from sktbm._algorithms.block_model.em import run_em
-from sktbm._algorithms.block_model.merging import merge_clusters
-from sktbm._algorithms.block_model.model import (
-    Fit,
-    Memberships,
-    Problem,
-    harden,
-    one_hot,
+from sktbm._algorithms.block_model.dispersion import Dispersion, Spread
+from sktbm._algorithms.block_model.evidence import Fit, assess
+from sktbm._algorithms.block_model.merges import merge
+from sktbm._algorithms.block_model.model import Group, Labels, Problem, relabelled
+from sktbm._algorithms.block_model.moves import move
+from sktbm._algorithms.block_model.splits import (
+    halve_by_embedding,
+    halve_by_profile,
+    promising,
 )
-from sktbm._algorithms.block_model.probing import probe
-from sktbm._algorithms.block_model.splitting import (
-    halve,
-    split_by_graph,
-    split_by_profile,
+from sktbm._algorithms.block_model.starts.aggregates import (
+    aggregate_embedding,
+    damped_aggregates,
 )
-from sktbm._algorithms.kmeans import cluster_points
+from sktbm._algorithms.block_model.starts.communities import communities
+from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
+from sktbm._algorithms.block_model.starts.probing import probe
+from sktbm._algorithms.embedding import unit_rows
 
-_TOLERANCE = 1e-3
-_START_STEPS = 30
-_SPLIT_STEPS = 8
-_SETTLE_STEPS = 15
-_MOST_ROUNDS = 8
-# A gain of this share of what is already explained earns more rounds.
-_NOTABLE = 0.005
-_SPLITS = (split_by_profile, split_by_graph)
-# A fit has a vote if it explains this share of what the best one does.
-_NEARLY_AS_GOOD = 0.9
-_MOST_VOTERS = 12
+# After a start or a split, two sweeps do most of what any number would.
+_SWEEPS = 2
+# A start has this many clusters per group, as far as a block keeps a few entries.
+_START_COUNTS = 32, 16, 8
+_ENTRIES_PER_BLOCK = 4
+# On a vast tensor, it also keeps the profiles of a mode within this many sums.
+_MOST_SUMS = 1 << 24
+# Modes that are fitted to each other's noise resist every single merge, though all of
+# them together would pay. Overrating the savings this much gets past that.
+_EAGERNESS = 3
+# Splitting ends when each kind of split has added less than this share of evidence.
+# Doubling even ten thousand equal clusters adds more.
+_NOTABLE = 0.05
+_NOTABLE_FOR_FINEST = 0.005
+# The hollow Gram matrix is tried up to this many clusters. Its cost grows with them,
+# and with more, the profiles are detailed enough to show the rest.
+_FEW = 8
+# Beyond this many clusters, moving indices between useless halves would double the time.
+_MANY = 128
+# From this many entries, the aggregates cost several times what the Gram matrix does.
+_GRAM_FIRST_FROM = 1 << 20
 
 
-@dataclasses.dataclass
 class Search:
-    """A problem under search; a count that is not given stays within `depth`."""
+    """The steps of a search, which share the embeddings and a stream of random numbers."""
 
-    problem: Problem
-    depth: int
-    max_iter: int
-    rng: np.random.Generator
-    report: Callable[[Fit], None]
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        report: Callable[[str, Fit], None],
+    ) -> None:
+        self.problem = problem
+        self.dispersion = Dispersion(problem)
+        self.rng = rng
+        self.report = report
+        self.embeddings: list[np.ndarray] = []
 
-    def value(self, fit: Fit) -> float:
-        """Rate a fit by the criterion."""
-        return criterion(self.problem, fit)
+    def run(self) -> Fit:
+        """Give the finest partition that was found to be worth its clusters."""
+        problem, groups = self.problem, self.problem.groups
+        given = [group.given for group in groups]
+        fits = []
+        if (
+            problem.tensor.n_entries >= _GRAM_FIRST_FROM
+            and 0 < min(given) <= max(given) <= _FEW
+        ):
+            # If twice as many clusters merge back to just those, nothing more is there.
+            fits.append(self.gram_start(given))
+            if (
+                fits[0].evidence > 0
+                and list(map(fits[0].blocks.count, groups)) == given
+            ):
+                return fits[0]
 
-    def baseline(self) -> float:
-        """Rate the model with one cluster in every group."""
-        groups = [group._replace(n_clusters=None) for group in self.problem.groups]
-        problem = dataclasses.replace(self.problem, groups=groups)
-        return criterion(problem, run_em(problem, problem.one_cluster(), 0, 0))
-
-    def em(self, memberships: Memberships, n_steps: int = _SETTLE_STEPS) -> Fit:
-        """Run a short EM."""
-        fit = run_em(self.problem, memberships, min(n_steps, self.max_iter), _TOLERANCE)
-        self.report(fit)
+        fit = self.grow(best_of(problem, [*fits, *self.aggregate_starts()]))
+        if problem.tensor.order > 2 and (
+            fit.evidence <= 0 or fit.blocks.count(groups[-1]) <= _FEW
+        ):
+            other = self.gram_start([count or _FEW for count in given])
+            if best_of(problem, [fit, other]).blocks is other.blocks:
+                fit = self.grow(other)
+        if problem.tensor.order > 2 and fit.evidence <= 0:
+            other = self.improve("probe", probe(problem, self.rng))
+            if other.evidence > 0:
+                fit = self.grow(other)
         return fit
 
-    def starts(self, n_init: int) -> Iterator[Fit]:
-        """Yield fits from each embedding, at several numbers of clusters."""
-        problem, rng = self.problem, self.rng
-        plans = budget.starting_counts(problem)
-        ranks = np.max(plans, axis=0).tolist()
+    def improve(self, stage: str, labels: Labels, spread: Spread | None = None) -> Fit:
+        """Move indices, then merge the clusters that the evidence does not support.
 
-        def fits(embedding: starts.Embedding, plans: list[list[int]]) -> Iterator[Fit]:
-            tried: list[np.ndarray] = []
-            for counts in plans * n_init:
-                memberships = starts.partition(embedding, counts, rng)
-                labels = np.concatenate([_by_first_member(w) for w in memberships])
-                if not any(np.array_equal(labels, other) for other in tried):
-                    tried.append(labels)
-                    yield self.em(memberships, _START_STEPS)
-
-        spare = budget.spare_rank(problem, plans[0])
-        gram = starts.gram_embedding(problem, [rank + spare for rank in ranks], rng)
-        lean = [
-            points[:, : k + spare] for points, k in zip(gram, plans[0], strict=True)
-        ]
-        yield from fits(starts.refine_embedding(problem, lean, rng), plans[:1])
-        yield from fits(gram, plans)
-        yield from fits(starts.aggregate_embedding(problem, ranks, rng), plans)
-
-    def probe(self) -> Fit:
-        """Fit from the costly start that finds the faintest signals."""
-        return self.em(probe(self.problem, self.rng), _START_STEPS)
-
-    def settle(self, fit: Fit, places: Sequence[int] | None = None) -> Fit:
-        """Merge the groups at `places`, by default all, down to their counts."""
-        blocks, memberships = fit.blocks, list(fit.memberships)
-        for place in reversed(range(len(memberships))) if places is None else places:
-            modes, count = self.problem.groups[place]
-            blocks, memberships[place] = merge_clusters(
-                blocks, memberships[place], modes, count or 1, count or self.depth
-            )
-        is_unchanged = [weights.shape[1] for weights in memberships] == fit.counts
-        return fit if is_unchanged else self.em(memberships)
-
-    def improve(
-        self, best: Fit, places: Sequence[int], n_rounds: int = _MOST_ROUNDS
-    ) -> Fit:
-        """Split a group's clusters, run EM and merge back, for as long as it helps."""
-        best_value, n_idle = self.value(best), 0
-        notable = 1 + _NOTABLE * max(best_value - self.baseline(), 0)
-        for round_ in range(n_rounds):
-            n_idle += 1
-            for place in places:
-                memberships = self._split(best, place, _SPLITS[round_ % len(_SPLITS)])
-                if memberships is None:
-                    continue
-                fit = self.settle(self.em(memberships, _SPLIT_STEPS), [place])
-                gain = self.value(fit) - best_value
-                if gain > 0:
-                    best, best_value = fit, best_value + gain
-                if gain > notable:
-                    n_idle = 0
-            if n_idle >= len(_SPLITS):
-                break
-        return self.settle(best)
-
-    def supported_count(self, fit: Fit, place: int, with_em: bool) -> int:
-        """Split a group once, and count the clusters that the criterion then keeps."""
-        memberships = self._split(fit, place, split_by_profile) or fit.memberships
-        split = self.em(memberships, _SPLIT_STEPS if with_em else 0)
-        weights, modes = split.memberships[place], self.problem.groups[place].modes
-        return merge_clusters(split.blocks, weights, modes, 1, len(weights))[1].shape[1]
-
-    def looks_final(self, fit: Fit) -> bool:
-        """Tell cheaply that all counts are given and met, and no move would help."""
-        counts = [weights.shape[1] for weights in harden(fit.memberships)]
-        return (
-            counts == [group.n_clusters for group in self.problem.groups]
-            # Modes fitted to each other's noise resist a merge in any one of them.
-            and self.value(fit) > self.baseline()
-            and all(
-                self.supported_count(fit, place, with_em=False) == count
-                for place, count in enumerate(counts)
-            )
-        )
-
-    def vote(self, best: Fit, others: Sequence[Fit]) -> Fit:
-        """Cluster the last group by how often nearly equal fits join its indices.
-
-        Where the data hold more structure than the count allows, many partitions fit
-        about equally well. The winner is then an accident; what they share is not.
+        Labels that come with no `spread` are a start, and are judged by their own.
         """
-        place = len(best.memberships) - 1
-        rivals = [self.em([*best.memberships[:-1], f.memberships[-1]]) for f in others]
-        rivals = sorted(rivals, key=self.value, reverse=True)[:_MOST_VOTERS]
-        voters = [best, *(self.improve(fit, [place], len(_SPLITS)) for fit in rivals)]
-        gains = np.array([self.value(fit) for fit in voters]) - self.baseline()
-        ballots = [
-            fit.memberships[place]
-            for fit, gain in zip(voters, gains, strict=True)
-            if gain >= min(_NEARLY_AS_GOOD * gains.max(), gains.max())
+        problem, blocks = self.problem, self.problem.blocks(labels)
+        fit = assess(problem, blocks, spread or self.dispersion.of_sums(blocks))
+        fit = merge(problem, move(problem, fit, _SWEEPS, self.rng))
+        if spread is None:
+            fit = best_of(problem, [fit, merge(problem, fit, _EAGERNESS)])
+        self.report(stage, fit)
+        return fit
+
+    def grow(self, fit: Fit) -> Fit:
+        """Halve every cluster and improve that, for as long as it helps notably."""
+        groups = self.problem.groups
+        wants_finest = any(group.n_clusters == "finest" for group in groups)
+        notable = _NOTABLE_FOR_FINEST if wants_finest else _NOTABLE
+        splits, n_idle = [self.by_aggregates, self.by_profiles], 0
+        fit = self.with_own_dispersion(fit)
+        while n_idle < len(splits):
+            labels = splits[0](fit.blocks.labels)
+            splits.reverse()
+            if max(map(fit.blocks.count, groups)) > _MANY:
+                labels = promising(self.problem, fit, labels)
+            if all(map(np.array_equal, labels, fit.blocks.labels)):
+                n_idle += 1
+                continue
+            trial = self.improve("split", labels, fit.spread)
+            gain = trial.evidence - fit.evidence
+            is_needed = _n_missing(groups, trial) < _n_missing(groups, fit)
+            is_notable = is_needed or gain > notable * abs(fit.evidence) + 1
+            n_idle = 0 if is_notable else n_idle + 1
+            if is_needed or gain > 0:
+                fit = self.with_own_dispersion(trial)
+        return fit
+
+    def with_own_dispersion(self, fit: Fit) -> Fit:
+        """Judge a fit by the variance that it leaves, and merge if that is notably more."""
+        spread = self.dispersion.of_sums(fit.blocks)
+        judged = assess(self.problem, fit.blocks, spread, fit.concentration)
+        has_risen = spread.dispersion > (1 + _NOTABLE) * fit.dispersion
+        return merge(self.problem, judged) if has_risen else judged
+
+    def aggregate_starts(self) -> Iterator[Fit]:
+        """Start from the SVD of the aggregates, and from the communities of a network."""
+        problem, n_threads = self.problem, self.problem.tensor.n_threads
+        aggregates = damped_aggregates(problem.tensor.fetchable())
+        self.embeddings = [
+            _directions(aggregate_embedding(aggregates, group, self.rng, n_threads))
+            for group in problem.groups
         ]
-        random_state = np.random.RandomState(self.rng.integers(2**32))
-        labels, _ = cluster_points(
-            np.hstack(ballots), best.counts[place], 5, random_state
+        shared = [group for group in problem.groups if len(group.modes) > 1]
+        found = [communities(aggregates, group, self.rng) for group in shared]
+        del aggregates  # They are as large as the tensor.
+
+        labels = self.divide(self.embeddings, self.start_counts())
+        yield (fit := self.improve("start from the aggregates", labels))
+        if shared:
+            labels = fit.blocks.labels
+            for group, own in zip(shared, found, strict=True):
+                labels = relabelled(labels, group, own)
+            yield self.improve("start from communities", labels)
+
+    def gram_start(self, ranks: Sequence[int]) -> Fit:
+        """Start from the hollow Gram matrices, with twice as many clusters as `ranks`."""
+        problem = self.problem
+        embeddings = [
+            _directions(gram_embedding(problem, group, rank, self.rng))
+            for group, rank in zip(problem.groups, ranks, strict=True)
+        ]
+        labels = self.divide(embeddings, [2 * rank for rank in ranks])
+        return self.improve("start from the Gram matrices", labels)
+
+    def by_aggregates(self, labels: Labels) -> Labels:
+        """Halve every cluster by the embedding of the aggregates."""
+        n_threads = self.problem.tensor.n_threads
+        return self.problem.labels(
+            [
+                halve_by_embedding(points, labels[group.modes[0]], self.rng, n_threads)
+                for group, points in zip(
+                    self.problem.groups, self.embeddings, strict=True
+                )
+            ]
         )
-        memberships = list(voters[gains.argmax()].memberships)
-        memberships[place] = one_hot(labels)
-        return self.settle(self.em(memberships))
 
-    def _split(
-        self, fit: Fit, place: int, split: Callable[..., np.ndarray]
-    ) -> Memberships | None:
-        most = budget.room(self.problem, fit.counts, place)
-        if most <= fit.counts[place] or self.problem.groups[place].n_clusters == 1:
-            return None
-        memberships = list(fit.memberships)
-        scores = split(self.problem, memberships, place, self.rng)
-        memberships[place] = halve(memberships[place], scores, most, self.rng)
-        return memberships
+    def by_profiles(self, labels: Labels) -> Labels:
+        """Halve every cluster by its members' profiles."""
+        problem = self.problem
+        return problem.labels(
+            [
+                halve_by_profile(problem, labels, group, self.rng)
+                for group in problem.groups
+            ]
+        )
+
+    def divide(self, embeddings: Sequence[np.ndarray], counts: Sequence[int]) -> Labels:
+        """Halve each embedding again and again, up to about its count."""
+        divided, n_threads = [], self.problem.tensor.n_threads
+        for points, count in zip(embeddings, counts, strict=True):
+            labels = np.zeros(len(points), dtype=np.intp)
+            for _ in range(math.ceil(math.log2(count))):
+                labels = halve_by_embedding(points, labels, self.rng, n_threads)
+            divided.append(labels)
+        return self.problem.labels(divided)
+
+    def start_counts(self) -> list[int]:
+        """Give each group's number of clusters at the start."""
+        problem = self.problem
+        for count in _START_COUNTS:
+            sizes = [min(count, size) for size in problem.tensor.shape]
+            n_blocks, n_entries = math.prod(sizes), problem.tensor.n_entries
+            n_sums = min(max(problem.tensor.shape) * n_blocks // count, n_entries)
+            if n_blocks * _ENTRIES_PER_BLOCK <= n_entries and n_sums <= _MOST_SUMS:
+                break
+        return [max(count, group.given) for group in problem.groups]
 
 
-def _by_first_member(weights: np.ndarray) -> np.ndarray:
-    """Name each cluster by its first index, so that equal partitions compare equal."""
-    return weights.argmax(axis=0)[weights.argmax(axis=1)]
+def best_of(problem: Problem, fits: Sequence[Fit]) -> Fit:
+    """Compare fits at one dispersion: the least, since structure that is missed adds to it."""
+    spread = min(fits, key=lambda fit: fit.dispersion).spread
+    judged = (
+        fit
+        if fit.spread == spread
+        else assess(problem, fit.blocks, spread, fit.concentration)
+        for fit in fits
+    )
+    return max(judged, key=lambda fit: (-_n_missing(problem.groups, fit), fit.evidence))
+
+
+def _n_missing(groups: Sequence[Group], fit: Fit) -> int:
+    """Count the clusters that were asked for, and are not there yet."""
+    return sum(max(group.given - fit.blocks.count(group), 0) for group in groups)
+
+
+def _directions(points: np.ndarray) -> np.ndarray:
+    """Keep only the direction of each row; its length just tells the activity."""
+    return unit_rows(points / (np.abs(points).max() or 1)).astype(
+        np.float32, copy=False
+    )

@@ -1,5 +1,7 @@
 """The passes on Dask: the same loops as in memory, run on each part."""
 
+import functools
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -9,6 +11,7 @@ import dask
 import numpy as np
 import scipy.sparse as sp
 
+from sktbm._checks import check_memory
 from sktbm._tensor import entrywise
 from sktbm._tensor.base import Entries, Tensor
 from sktbm._tensor.canonical import canonical_entries
@@ -18,6 +21,8 @@ from sktbm._tensor.lazy import LazyTensor, join, map_items, map_parts
 from sktbm._tensor.memory import MemoryTensor
 from sktbm._tensor.on_dask.runner import Runner
 from sktbm._tensor.on_dask.shuffle import group_columns
+from sktbm._tensor.profiles import Profiles, add_profiles, count_bins, part_profiles
+from sktbm._tensor.threads import spans
 
 # Up to this many entries in shared columns, the eigen step runs in this process.
 _LOCAL_ENTRIES = 1 << 24
@@ -111,6 +116,35 @@ class DaskTensor(Tensor):
             *join(self.runner.compute(self.parts, "fetch")), self.shape
         )
         return MemoryTensor(*entries, self.shape, self.n_threads)
+
+    def fetchable(self) -> Self:
+        """Keep every so many entries of each part."""
+        most = max(dask.config.get("sktbm.local-entries", _LOCAL_ENTRIES), 1)
+        if self.n_entries <= most:
+            return self
+        return self.map_entries(
+            partial(entrywise.thin, stride=-(-self.n_entries // most))
+        )
+
+    def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
+        size = self.shape[mode]
+        check_memory(
+            # A sum has an index and a value, in up to three copies.
+            5 * min(self.n_entries, size * math.prod(count_bins(bins))),
+            f"Summing the {size:,} slices of mode {mode} by cluster, on the client,",
+            "Ask for fewer clusters with n_clusters or max_clusters.",
+        )
+        # The total may outgrow a worker, so they add up only a few parts each time.
+        of_part = partial(part_profiles, bins=bins, mode=mode, size=size)
+        tasks = map_parts(of_part, self.parts)
+        per_batch = max(len(tasks) * _LOCAL_ENTRIES // max(self.n_entries, 1), 1)
+        batches = (
+            self.runner.reduce(tasks[span], add_profiles)
+            for span in spans(len(tasks), per_batch)
+        )
+        matrix, columns = functools.reduce(add_profiles, batches)
+        # What a scheduler hands back may be read-only.
+        return Profiles(matrix.copy(), columns)
 
     def state(self) -> dict[str, Any]:
         """Refer to the source, so that no entry is held."""

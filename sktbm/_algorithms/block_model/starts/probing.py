@@ -1,28 +1,37 @@
 """A last resort where the signal is too faint for any single eigenvector.
 
 Near the detection threshold, the signal is spread over the first dozen eigenvectors
-of each mode. Only the right mix in all modes at once lifts power iteration on the
-tensor out of the noise, so many mixes are tried.
+of each hollow Gram matrix. Only the right mix in all modes at once lifts power
+iteration on the tensor out of the noise, so many mixes are tried.
 """
 
 import numpy as np
 
-from sktbm._algorithms.block_model import budget
-from sktbm._algorithms.block_model.model import Memberships, Problem, one_hot
-from sktbm._algorithms.block_model.starts import gram_embedding
+from sktbm._algorithms.block_model.model import Labels, Problem
+from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._algorithms.hooi import truncated_svd
 
-_LEAST_RANK = 3
+# Trials mix from the first few eigenvectors up to this many.
+_RANKS = 2, 12
+# The core of the mixes is dense, so each entry may meet only this many of its cells.
+_WIDEST = 144
+# Trials end at this many, or when they have covered this many entries in all.
+_MOST_TRIALS = 100
+_MOST_WORK = 1 << 23
+# Few steps on the core, which would otherwise lead all trials to one mix.
 _CORE_STEPS = 3
+# A faint signal takes about ten steps on the tensor to grow out of the noise.
 _TENSOR_STEPS = 14
+# Noise gives all trials nearly the same strength, so this much more is a signal.
 _STANDS_OUT = 1.5
 
 
-def probe(problem: Problem, rng: np.random.Generator) -> Memberships:
+def probe(problem: Problem, rng: np.random.Generator) -> Labels:
     """Split every group in two by the strongest rank-one term that is found."""
     tensor = problem.tensor
-    rank, n_trials = budget.probe_size(problem)
+    rank = int(np.clip(_WIDEST ** (1 / (tensor.order - 1)), *_RANKS))
+    n_trials = min(_MOST_WORK // tensor.n_entries + 1, min(tensor.shape), _MOST_TRIALS)
     weights = [degree_weights(degrees)[:, None] for degrees in problem.degrees]
     trivial = [
         _unit(w * d[:, None]) for w, d in zip(weights, problem.degrees, strict=True)
@@ -35,18 +44,20 @@ def probe(problem: Problem, rng: np.random.Generator) -> Memberships:
         weighted = [w * factor for w, factor in zip(weights, factors, strict=True)]
         return centred(mode, weights[mode] * tensor.contract(weighted, mode))
 
-    embedding = gram_embedding(problem, [rank + 1] * len(problem.groups), rng)
-    bases = [
-        truncated_svd(centred(mode, points), rank)[0]
-        if isinstance(points, np.ndarray)
-        else rng.standard_normal((points.shape[0], rank)) / np.sqrt(points.shape[0])
-        for mode, points in enumerate(problem.factors(embedding))
-    ]
-    core = (bases[0].T @ contract(bases, 0)).reshape([rank] * tensor.order)
+    bases = [rng.standard_normal((n, rank)) / np.sqrt(n) for n in tensor.shape]
+    for group in problem.groups:
+        points = gram_embedding(problem, group, rank + 1, rng)
+        for mode in group.modes:
+            bases[mode] = truncated_svd(centred(mode, points), rank)[0]
+    shortest = int(np.argmin(tensor.shape))
+    core = (bases[shortest].T @ contract(bases, shortest)).reshape(
+        [rank] * tensor.order
+    )
+    core = np.moveaxis(core, 0, shortest)
 
     strengths, best = [], bases
     for trial in range(n_trials):
-        used = rank - trial % max(rank - _LEAST_RANK + 1, 1)
+        used = _RANKS[0] + trial % (rank - _RANKS[0] + 1)
         mixes = _mix(core[(slice(used),) * core.ndim], rng)
         vectors = [
             b[:, :used] @ mix[:, None] for b, mix in zip(bases, mixes, strict=True)
@@ -59,10 +70,12 @@ def probe(problem: Problem, rng: np.random.Generator) -> Memberships:
             best = vectors
         if max(strengths) > _STANDS_OUT * np.median(strengths):
             break
-    return [
-        one_hot(((best[modes[0]][:, 0] > 0) & (count != 1)).astype(int))
-        for modes, count in problem.groups
-    ]
+    return problem.labels(
+        [
+            ((best[group.modes[0]][:, 0] > 0) & (group.given != 1)).astype(np.intp)
+            for group in problem.groups
+        ]
+    )
 
 
 def _mix(core: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:

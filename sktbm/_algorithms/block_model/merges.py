@@ -1,0 +1,242 @@
+"""Merge clusters. This needs only the sparse core, and no pass over the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sktbm._algorithms.block_model.evidence import (
+    Fit,
+    assess,
+    block_term,
+    prior_savings,
+)
+from sktbm._algorithms.block_model.mixture import likeliest, of_clusters
+from sktbm._algorithms.block_model.model import Group, Problem, consecutive
+from sktbm._tensor.compiler import compiled, helper
+from sktbm._tensor.sums import GOLDEN
+from sktbm._tensor.threads import map_threads, spans
+
+# Each cluster is tried with this many others; six gave no better fits.
+_PARTNERS = 3
+# Up to this many clusters, trying all pairs is quicker than choosing among them.
+_ALL_PAIRS = 12
+# A round merges at least one cluster in this many, so that the rounds are few.
+_CLUSTERS_PER_MERGE = 16
+# A cluster may take in several at once that have under this share of its events.
+_NEGLIGIBLE = 0.25
+# Pairs with about this many blocks in all are worth handing to a thread.
+_BLOCKS_PER_SPAN = 1 << 14
+
+
+class Merges(NamedTuple):
+    """Pairs of clusters, the heavier first, and what merging each does to the evidence.
+
+    The blocks explain less, by `losses`, and the partition costs less, by `savings`.
+    """
+
+    pairs: np.ndarray
+    losses: np.ndarray
+    savings: np.ndarray
+
+
+def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.ndarray:
+    """Index some of the cheapest pairs that can merge at once, cheapest first.
+
+    They are those in which each cluster is the other's cheapest partner. Ties or a hub
+    can leave just one such pair in every round; it is then enough that one of them is.
+    """
+    order = np.argsort(costs, kind="stable")
+    first_seen = np.unique(pairs[order], return_index=True)[1]
+    n_suitors = np.bincount(first_seen // 2, minlength=len(order))
+    if np.count_nonzero(n_suitors == 2) >= len(masses) // _CLUSTERS_PER_MERGE:
+        return order[n_suitors == 2]
+    chosen, grown, gone = [], set(), set()
+    for place in order[n_suitors > 0]:
+        heavy, light = pairs[place]
+        is_negligible = _NEGLIGIBLE * masses[heavy] >= masses[light]
+        are_free = not {heavy, light} & gone and light not in grown
+        if are_free and (heavy not in grown or is_negligible):
+            chosen.append(place)
+            grown.add(heavy)
+            gone.add(light)
+    return np.array(chosen[: len(masses) // 4])
+
+
+def merge(problem: Problem, fit: Fit, eagerness: float = 1) -> Fit:
+    """Merge while the evidence rises, but not below a given count.
+
+    Small groups go first: while layers are apart, every cluster of nodes looks dear.
+    An `eagerness` above 1 overrates what each merge saves.
+    """
+    waiting = groups = sorted(problem.groups, key=problem.size)
+    while waiting:
+        group, *waiting = waiting
+        before = fit
+        while (n_spare := fit.blocks.count(group) - max(group.given, 1)) > 0:
+            merges = rate_merges(fit, group)
+            costs = merges.losses - eagerness * merges.savings
+            if costs.min() >= 0:
+                break
+            chosen = compatible(merges.pairs, costs, fit.blocks.mean_masses(group))
+            fit = merged(fit, group, merges.pairs[chosen[costs[chosen] < 0][:n_spare]])
+        if fit is not before:
+            fit = assess(problem, fit.blocks, fit.spread, fit.concentration)
+            waiting = [other for other in groups if other != group]
+    return fit
+
+
+def merged(fit: Fit, group: Group, pairs: np.ndarray) -> Fit:
+    """Merge each pair's second cluster into its first; the evidence is left unknown."""
+    parents = np.arange(fit.blocks.count(group))
+    parents[pairs[:, 1]] = pairs[:, 0]
+    blocks = fit.blocks.merged(group, consecutive(parents))
+    return fit._replace(blocks=blocks, evidence=np.nan)
+
+
+def rate_merges(fit: Fit, group: Group) -> Merges:
+    """Rate the merges of each cluster with its likeliest partners."""
+    pairs = _candidates(fit, group)
+    masses = fit.blocks.mean_masses(group)[pairs]
+    pairs = np.where(masses[:, :1] < masses[:, 1:], pairs[:, ::-1], pairs)
+    savings = prior_savings(fit.blocks.sizes(group), group, pairs)
+    return Merges(
+        pairs, merge_losses(fit, group, pairs), fit.spread.weight(group) * savings
+    )
+
+
+def merge_losses(fit: Fit, group: Group, pairs: np.ndarray) -> np.ndarray:
+    """Give the exact fall in the blocks' evidence if one pair merged, for each pair."""
+    core, masses = fit.blocks.core, fit.blocks.masses
+    listing = _list_blocks(
+        core.coords,
+        core.values / fit.dispersion,
+        np.concatenate(masses),
+        np.cumsum([0, *core.shape]),
+        np.array(group.modes),
+        fit.concentration,
+    )
+    own_masses = np.array([masses[mode] for mode in group.modes])
+    losses = np.empty(len(pairs))
+    map_threads(
+        lambda span: _add_up_losses(
+            listing, own_masses, fit.concentration, pairs[span], losses[span]
+        ),
+        spans(
+            len(pairs), 1 + _BLOCKS_PER_SPAN * own_masses.shape[1] // len(listing[1])
+        ),
+        core.n_threads,
+    )
+    return losses / fit.copies
+
+
+def _candidates(fit: Fit, group: Group) -> np.ndarray:
+    """Pair each cluster with those that it would move to, if it were an index."""
+    count = fit.blocks.count(group)
+    if count <= _ALL_PAIRS:
+        return np.column_stack(np.triu_indices(count, 1))
+    rows, mixture, _ = of_clusters(fit, group.modes)
+    own = np.arange(count)
+    partners, scores = likeliest(
+        rows, mixture, own, _PARTNERS, fit.blocks.core.n_threads
+    )
+    # A cluster that shares columns with too few others is offered the next lighter.
+    by_weight = np.argsort(rows.shares.sum(axis=0), kind="stable")
+    lighter = np.empty_like(own)
+    lighter[by_weight] = np.append(by_weight[1], by_weight[:-1])
+    partners = np.where(scores > -np.inf, partners, lighter[:, None])
+    low, high = np.minimum(own[:, None], partners), np.maximum(own[:, None], partners)
+    return np.column_stack(np.divmod(np.unique(low * count + high), count))
+
+
+@compiled
+def _list_blocks(
+    coords: np.ndarray,
+    counts: np.ndarray,
+    masses: np.ndarray,
+    firsts: np.ndarray,
+    modes: np.ndarray,
+    concentration: float,
+) -> tuple[np.ndarray, ...]:
+    """List the blocks of each cluster of a group, once for each mode that it has there.
+
+    A block is its clusters in `modes`, a 64-bit hash of its others, and three numbers:
+    its count, the others' volume, and its term of the evidence.
+    """
+    is_own = np.zeros(len(coords), dtype=np.bool_)
+    starts = np.zeros(firsts[modes[0] + 1] - firsts[modes[0]] + 1, dtype=np.int64)
+    for mode in modes:
+        is_own[mode] = True
+        for block in range(len(counts)):
+            starts[coords[mode, block] + 1] += 1
+    starts = np.cumsum(starts)
+    ends, listed = starts.copy(), np.empty(starts[-1], dtype=coords.dtype)
+    keys, numbers = np.empty(len(counts), dtype=np.uint64), np.empty((len(counts), 3))
+    clusters = np.empty((len(counts), len(modes)), dtype=np.int32)
+    for block in range(len(counts)):
+        key, volume, rest = np.uint64(0), 1.0, 1.0
+        for mode in range(len(coords)):
+            mass = masses[firsts[mode] + coords[mode, block]]
+            volume *= mass
+            if not is_own[mode]:
+                rest *= mass
+                key = _hashed(key, coords[mode, block])
+        keys[block], numbers[block, 0], numbers[block, 1] = key, counts[block], rest
+        numbers[block, 2] = block_term(counts[block], volume, concentration)
+        for role, mode in enumerate(modes):
+            clusters[block, role] = cluster = coords[mode, block]
+            listed[ends[cluster]] = block
+            ends[cluster] += 1
+    return starts, listed, keys, clusters, numbers
+
+
+@helper
+def _hashed(key: np.uint64, cluster: int) -> np.uint64:
+    """Extend the hash of a block by one more of its clusters."""
+    key = (key + np.uint64(cluster + 1)) * GOLDEN
+    return key ^ key >> np.uint64(32)
+
+
+@compiled
+def _add_up_losses(
+    listing: tuple[np.ndarray, ...],
+    masses: np.ndarray,
+    concentration: float,
+    pairs: np.ndarray,
+    losses: np.ndarray,
+) -> None:
+    starts, listed, keys, clusters, numbers = listing
+    longest = 0
+    for cluster in pairs.ravel():
+        longest = max(longest, starts[cluster + 1] - starts[cluster])
+    bits = 2
+    while 1 << bits < 4 * longest:
+        bits += 1
+    # A hash table of the merged blocks.
+    held, counts = np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
+    slots, volumes = np.empty(2 * longest, dtype=np.uint64), np.empty(2 * longest)
+    for pair in range(len(pairs)):
+        kept, gone = pairs[pair, 0], pairs[pair, 1]
+        loss, n_merged = 0.0, 0
+        for owner in kept, gone:
+            for block in listed[starts[owner] : starts[owner + 1]]:
+                key, volume, n_listed = keys[block], numbers[block, 1], 0
+                for role in range(len(masses)):
+                    cluster = np.int64(clusters[block, role])
+                    mass = masses[role, cluster]
+                    if cluster in (kept, gone):
+                        cluster, mass = kept, masses[role, kept] + masses[role, gone]
+                        n_listed += 1
+                    volume *= mass
+                    key = _hashed(key, cluster)
+                slot = key >> np.uint64(64 - bits)
+                while counts[slot] > 0 and held[slot] != key:
+                    slot = (slot + np.uint64(1)) & np.uint64(len(held) - 1)
+                if counts[slot] == 0:
+                    held[slot], slots[n_merged], volumes[n_merged] = key, slot, volume
+                    n_merged += 1
+                counts[slot] += numbers[block, 0] / n_listed
+                loss += numbers[block, 2] / n_listed
+        for block in range(n_merged):
+            loss -= block_term(counts[slots[block]], volumes[block], concentration)
+            counts[slots[block]] = 0
+        losses[pair] = loss

@@ -1,0 +1,152 @@
+"""Move single indices to the cluster that raises the evidence most."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktbm._algorithms.block_model.evidence import Fit, assess, log_rising
+from sktbm._algorithms.block_model.mixture import (
+    Mixture,
+    Rows,
+    find,
+    likeliest,
+    of_indices,
+)
+from sktbm._algorithms.block_model.model import Labels, Problem, relabelled
+from sktbm._tensor.compiler import compiled
+
+# A sweep that lowers the evidence is tried again with a quarter of its moves, down to
+# this share.
+_LEAST_SHARE = 1 / 16
+
+
+class Refinement(NamedTuple):
+    """A fit, the evidence at each step that led to it, and whether that levelled off."""
+
+    fit: Fit
+    path: list[float]
+    converged: bool
+
+
+def move(
+    problem: Problem,
+    fit: Fit,
+    n_sweeps: int,
+    rng: np.random.Generator,
+    share: float = 1,
+) -> Fit:
+    """Sweep over all groups a few times, making a random `share` of the good moves."""
+    labels = fit.blocks.labels
+    for _ in range(n_sweeps):
+        before, labels = labels, _sweep(problem, labels, fit, rng, share)
+        if labels is before:
+            break
+    if labels is fit.blocks.labels:
+        return fit
+    return assess(problem, problem.blocks(labels), fit.spread, fit.concentration)
+
+
+def refine(
+    problem: Problem, fit: Fit, max_iter: int, tol: float, rng: np.random.Generator
+) -> Refinement:
+    """Sweep until two sweeps in a row gain at most `tol` per index.
+
+    Indices of shared modes move without seeing each other's moves, so a sweep can
+    overshoot. It is then undone, and is no step.
+    """
+    least_gain = tol * sum(map(problem.size, problem.groups))
+    path, share, n_idle = [fit.evidence], 1.0, 0
+    while len(path) <= max_iter and n_idle < 2:
+        trial = move(problem, fit, 1, rng, share)
+        if trial.evidence >= fit.evidence:
+            n_idle = n_idle + 1 if trial.evidence - fit.evidence <= least_gain else 0
+            fit = trial
+            path.append(fit.evidence)
+        elif (share := share / 4) < _LEAST_SHARE:
+            return Refinement(fit, path, converged=True)
+    return Refinement(fit, path, converged=n_idle == 2)
+
+
+def _sweep(
+    problem: Problem, labels: Labels, fit: Fit, rng: np.random.Generator, share: float
+) -> Labels:
+    """Give new labels, or the same list if no index moves.
+
+    Threads propose a cluster for every index. The few that would leave their own are
+    then tested and moved one by one, since moves in small clusters affect each other.
+    """
+    for group in problem.groups:
+        own = labels[group.modes[0]].copy()
+        if not own.any():
+            continue
+        rows, mixture = of_indices(problem, labels, group, fit)
+        best, scores = likeliest(rows, mixture, own, 1, problem.tensor.n_threads)
+        leaving = (best[:, 0] != own) & (scores[:, 0] > -np.inf)
+        movers = rng.permutation(np.flatnonzero(leaving))
+        movers = movers[: math.ceil(share * len(movers))]
+        if _move_in_turn(rows, mixture, own, movers, best[movers, 0]):
+            labels = relabelled(labels, group, own)
+        del rows, mixture  # Or two groups' profiles would be held at once.
+    return labels
+
+
+@compiled
+def _move_in_turn(
+    rows: Rows,
+    mixture: Mixture,
+    labels: np.ndarray,
+    movers: np.ndarray,
+    targets: np.ndarray,
+) -> int:
+    """Compare the Gamma-Poisson predictives of a row in its own and its target cluster."""
+    row_starts, columns, row_counts, shares = rows
+    starts, clusters, counts, roles, priors = mixture[:5]
+    masses, totals, sizes, size_power, concentration, n_events = mixture[5:]
+    n_roles, n_clusters = masses.shape
+    degrees, n_moved = np.empty(n_roles), 0
+
+    def shift(row: int, cluster: int, sign: int) -> None:
+        sizes[cluster] += sign
+        for role in range(n_roles):
+            masses[role, cluster] = max(
+                masses[role, cluster] + sign * shares[role, row], 0
+            )
+        for entry in range(row_starts[row], row_starts[row + 1]):
+            totals[roles[columns[entry]], cluster] += sign * row_counts[entry]
+            # A block that was not stored stays empty until the next sweep.
+            block = find(starts, clusters, columns[entry], cluster, n_clusters)
+            if block >= 0:
+                counts[block] = max(counts[block] + sign * row_counts[entry], 0)
+
+    for turn in range(len(movers)):
+        row = movers[turn]
+        options = labels[row], np.intp(targets[turn])
+        if sizes[options[0]] == 1:
+            continue
+        shift(row, options[0], -1)
+        gain = 0.0
+        for cluster in options:
+            score = size_power * math.log(sizes[cluster])
+            degrees[:] = 0
+            for entry in range(row_starts[row], row_starts[row + 1]):
+                column, role = columns[entry], roles[columns[entry]]
+                block = find(starts, clusters, column, cluster, n_clusters)
+                prior = priors[column] * (masses[role, cluster] + shares[role, row])
+                held = counts[block] if block >= 0 else 0.0
+                score += log_rising(held + prior, row_counts[entry])
+                degrees[role] += row_counts[entry]
+            for role in range(n_roles):
+                share = shares[role, row]
+                if share > 0:
+                    prior = concentration * (masses[role, cluster] + share)
+                    exposure = masses[role, cluster] + prior / n_events
+                    score -= (totals[role, cluster] + prior) * math.log1p(
+                        share / exposure
+                    )
+                    score -= degrees[role] * math.log(exposure + share)
+            gain = score - gain
+        labels[row] = options[1] if gain > 0 else options[0]
+        n_moved += gain > 0
+        shift(row, labels[row], 1)
+    return n_moved

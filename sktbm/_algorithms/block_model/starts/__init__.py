@@ -1,0 +1,1 @@
+"""Partitions to start from. No single one wins everywhere."""

@@ -1,0 +1,74 @@
+"""Communities of a network summed over its layers, by Louvain's method."""
+
+import itertools
+
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._algorithms.block_model.model import Group, consecutive, indicator
+from sktbm._algorithms.block_model.starts.aggregates import Aggregates
+from sktbm._tensor.compiler import compiled
+
+# Modularity cannot see communities below a size that grows as the root of the graph's
+# (Fortunato and Barthélemy, 2007). So the resolution grows too, from 1 at this size.
+_UNIT_SIZE = 100
+# A level ends when under this share of its nodes move: the next does the rest.
+_FEW_MOVES = 0.02
+
+
+def communities(
+    aggregates: Aggregates, group: Group, rng: np.random.Generator
+) -> np.ndarray:
+    """Label the indices of shared modes. Too many labels do no harm; too few do."""
+    graph = sum(aggregates[pair] for pair in itertools.permutations(group.modes, 2))
+    labels = np.arange(graph.shape[0])
+    resolution = max(np.sqrt(len(labels) / _UNIT_SIZE), 1)
+    while True:
+        size = graph.shape[0]
+        degrees = graph.sum(axis=1, dtype=np.float64)
+        found = _optimise(
+            (graph.indptr, graph.indices, graph.data.astype(np.float32, copy=False)),
+            degrees,
+            resolution / degrees.sum(),
+            rng.permutation(size),
+        )
+        # Nodes without a tie would each stay alone.
+        found[degrees == 0] = found[degrees.argmin()]
+        found = consecutive(found)
+        if found.max() + 1 == size:
+            return labels
+        labels, members = found[labels], indicator(found).astype(np.float32)
+        graph = members @ graph @ sp.csr_array(members.T)
+
+
+@compiled
+def _optimise(
+    graph: tuple[np.ndarray, ...], degrees: np.ndarray, price: float, order: np.ndarray
+) -> np.ndarray:
+    """From singletons, move each node to the community that raises modularity most."""
+    starts, neighbours, weights = graph
+    labels, volumes = np.arange(len(order)).astype(np.uint32), degrees.copy()
+    links, met = np.zeros(len(order), np.float32), np.empty(len(order) + 1, np.uint32)
+    n_moved = len(order)
+    while n_moved > _FEW_MOVES * len(order):
+        n_moved = 0
+        for node in order:
+            n_met = np.uint64(0)
+            for entry in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
+                if neighbours[entry] != node:
+                    met[n_met] = community = labels[np.uint64(neighbours[entry])]
+                    n_met += np.uint64(links[community] == 0)
+                    links[community] += weights[entry]
+            best = own = labels[node]
+            volumes[own] -= degrees[node]
+            # The margin keeps rounding from moving a node back and forth for ever.
+            most = links[own] - degrees[node] * (price * volumes[own] - 1e-6)
+            for community in met[:n_met]:
+                gain = links[community] - degrees[node] * price * volumes[community]
+                if gain > most:
+                    best, most = community, gain
+                links[community] = 0
+            labels[node] = best
+            volumes[best] += degrees[node]
+            n_moved += best != own
+    return labels.astype(np.intp)
