@@ -100,7 +100,7 @@ def baskets():
 
 
 def log(name, scale=1):
-    """Give a planted log, its labels and shared modes; `scale` shrinks the two large modes."""
+    """Give a log, its labels and shared modes; `scale` resizes the two large modes."""
     shape, counts, n_events = LOGS[name]
     shape = (round(shape[0] * scale), round(shape[1] * scale), *shape[2:])
     shared = name.startswith("net")

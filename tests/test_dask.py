@@ -26,6 +26,7 @@ from sktbm import (
     unfold,
 )
 from sktbm._algorithms.block_model import parameters
+from sktbm._tensor import as_tensor
 from sktbm._tensor.lazy import map_parts
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import LazyTensor, _tns_lazy, _tns_text, from_frame, read_tns, write_tns
@@ -118,7 +119,8 @@ def test_shared_columns_may_stay_on_the_workers(X):
 
 
 @pytest.mark.usefixtures("client")
-def test_a_large_block_model_stays_on_the_workers(monkeypatch):
+@pytest.mark.parametrize("n_clusters", [2, "auto"])
+def test_a_large_block_model_stays_on_the_workers(n_clusters, monkeypatch):
     monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
     X, _ = make_tensor_block_model(
         (40, 40, 20),
@@ -129,13 +131,21 @@ def test_a_large_block_model_stays_on_the_workers(monkeypatch):
         random_state=0,
     )
     model, expected = (
-        TensorBlockModel(2, shared_modes=(0, 1), counts="log", random_state=0).fit(
-            tensor
-        )
+        TensorBlockModel(
+            n_clusters, shared_modes=(0, 1), counts="log", random_state=0
+        ).fit(tensor)
         for tensor in (as_lazy(X), X)
     )
     assert accuracy(model.labels_, expected.labels_) == 1
     assert model.lower_bound_ == pytest.approx(expected.lower_bound_)
+
+
+def test_a_vast_tensor_starts_from_a_part_of_its_entries(X, monkeypatch):
+    monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
+    with dask.config.set({"sktbm.local-entries": X.nnz // 2}):
+        assert as_tensor(as_lazy(X)).fetchable().n_entries < 0.51 * X.nnz
+        model = make(TensorBlockModel).fit(as_lazy(X))
+    assert accuracy(model.labels_[1:], make(TensorBlockModel).fit(X).labels_[1:]) == 1
 
 
 @pytest.mark.parametrize("chunks", [(25, 15, 30), -1])

@@ -27,8 +27,10 @@ def results(model, X):
         found["expected"] = model.expected(np.nonzero(X[:2]))
     return found | {
         name: getattr(model, name)
-        for name in vars(model)
-        if name.endswith("_") and isinstance(getattr(model, name), np.ndarray | float)
+        for name in dir(model)
+        if name.endswith("_")
+        and name[0] != "_"
+        and isinstance(getattr(model, name), np.ndarray | float)
     }
 
 
@@ -42,6 +44,24 @@ def test_stored_models_give_their_old_results(path):
         actual = results(model, X)
         for name, value in expected.items():
             assert_allclose(actual[name], value, atol=1e-9, err_msg=f"{model}: {name}")
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_block_models_of_format_1_in_all_their_forms(place):
+    # Fitted by release 12df26b: shared and unclustered, signed, on mode 1, all zeros.
+    stored = (STORED / "block_models_0.1.0.pkl.gz").read_bytes()
+    model, X, cells, old = pickle.loads(gzip.decompress(stored))[place]
+    model = pickle.loads(pickle.dumps(model))
+    for name in "predict", "predict_memberships", "score":
+        assert_allclose(getattr(model, name)(X), old[name], atol=1e-9)
+    assert_allclose(model.expected(cells), old["expected"], atol=1e-9)
+    assert_allclose(model.memberships_[model.mode], old["memberships_"])
+    assert_allclose(model.core_, old["core_"])
+    assert_allclose(model.sparse_core_.todense(), old["core_"])
+    with pytest.raises(AttributeError, match="Refit"):
+        _ = model.linkage_
+    model.set_params(n_clusters=1).fit(np.ones((3, 3, 3)))
+    assert model.core_.shape == (1, 1, 1)
 
 
 if __name__ == "__main__":

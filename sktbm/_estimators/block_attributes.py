@@ -19,7 +19,7 @@ _LISTED_UP_TO = 1 << 20
 
 
 class BuiltOnAccess:
-    """Like `property`, but a value that a stored model or a user has set comes first."""
+    """Like `property`, but a value set by a stored model or a user comes first."""
 
     def __init__(self, build: Callable[[Any], Any]) -> None:
         self.build = build

@@ -116,7 +116,8 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
         such data, 2 for an undirected network, and more for bursts.
     lower_bound_ : float
         The log probability of the labels and the transformed entries, divided by
-        `dispersion_`, with the core integrated out. It bounds that of the entries alone.
+        `dispersion_`, with the core integrated out. It bounds that of the entries
+        alone.
     lower_bounds_ : ndarray
         The same before the last refinement and after each sweep. It never falls.
     n_iter_ : int
@@ -215,7 +216,7 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
                 ),
             )
         for name in "memberships_", "core_":
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         self.mode_labels_ = fitted.labels
         self.labels_ = fitted.labels[mode]
         self.n_clusters_ = fitted.core.shape
@@ -364,16 +365,17 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
                 f"{asked} of n_clusters: the data show no more distinct rows. Ask for "
                 'fewer clusters or for "auto".'
             )
-        if fitted.caps.by_memory:
+        by_max_clusters, by_memory = map(sorted, fitted.caps)
+        if by_memory:
             messages.append(
-                f"The data support more clusters in mode(s) {sorted(fitted.caps.by_memory)}, "
-                "but memberships_ or core_ would then pass the memory limit. Ask for "
+                f"The data support more clusters in mode(s) {by_memory}, but "
+                "memberships_ or core_ would then pass the memory limit. Ask for "
                 'n_clusters="finest", or raise SKTBM_MEMORY_LIMIT_GIB.'
             )
-        if fitted.caps.by_max_clusters:
+        if by_max_clusters:
             messages.append(
                 f"The search stopped at max_clusters={self.max_clusters} in mode(s) "
-                f"{sorted(fitted.caps.by_max_clusters)}, where the data support more clusters. Raise "
+                f"{by_max_clusters}, where the data support more clusters. Raise "
                 "max_clusters, or give those counts in n_clusters."
             )
         if not fitted.converged:

@@ -191,7 +191,7 @@ class Tensor(ABC):
         return self
 
     def fetchable(self) -> Self:
-        """Thin out entries that are stored elsewhere, until this process can hold them."""
+        """Thin out entries stored elsewhere, until this process can hold them."""
         return self
 
     def without_slices(self, mode: int, emptied: np.ndarray) -> Self:

@@ -239,7 +239,7 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
 
 
 def _core_matrix(model: Any, blocks: Any, kept: tuple[int, ...]) -> np.ndarray:
-    """Unfold the `kept` modes of a sparse core, and average over the others' indices."""
+    """Unfold the `kept` modes of a sparse core, and average over the others."""
     values = blocks.data
     for mode in set(range(blocks.ndim)) - set(kept):
         sizes = np.bincount(model.mode_labels_[mode])

@@ -1,11 +1,14 @@
 """Every pass over the entries, on each of its paths, against the dense formula."""
 
+from functools import partial, reduce
+from itertools import permutations
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktbm._tensor import as_tensor, gram
+from sktbm._tensor import as_tensor, base, gram, profiles, threads
 from sktbm._tensor.collisions import find_shared_columns
 from sktbm._tensor.export import make_coo
 from tests import reference
@@ -119,3 +122,41 @@ def test_fingerprints_follow_content_alone():
     assert prints[0] == prints[3]
     assert len(set(prints)) == 4
     assert_array_equal(as_tensor(rows.T.astype(float)).fingerprints(1), prints)
+
+
+@pytest.mark.parametrize("way", ["grid", "grouped", "numbered", "in parts"])
+@pytest.mark.parametrize("mode", range(3))
+def test_profiles_equal_the_dense_formula(mode, way, monkeypatch):
+    monkeypatch.setattr(base, "_ENTRIES_PER_BIN", 0 if way == "grid" else np.inf)
+    monkeypatch.setattr(threads, "_LEAST_WORK", 20)
+    array = reference.random_tensor((9, 8, 7), mode, density=0.3, signed=False)
+    rng, tensor = np.random.default_rng(0), as_tensor(array, n_jobs=2)
+    labels = [
+        rng.integers(4, size=n) * (400 if way == "numbered" else 1) for n in array.shape
+    ]
+    matrix, columns = tensor.profiles(labels, mode)
+    bins = {m: own for m, own in enumerate(labels) if m != mode}
+    if way == "in parts":
+        of_part = partial(
+            profiles.part_profiles, bins=bins, mode=mode, size=array.shape[mode]
+        )
+        parts = slice(0), slice(9), slice(9, None)
+        terms = (of_part(tensor.coords[:, part], tensor.values[part]) for part in parts)
+        matrix, columns = reduce(profiles.add_profiles, terms)
+    rows, others = bins.values()
+    masks = [np.outer(rows == a, others == b) for a, b in columns.T]
+    expected = np.einsum("ijk,cjk->ic", np.moveaxis(array, mode, 0), masks)
+    assert_allclose(matrix.toarray(), expected)
+    assert expected.any(axis=0).all()
+    assert_allclose(expected.sum(), array.sum())
+
+
+def test_symmetry_is_recognised():
+    array = reference.random_tensor((5, 5, 5), 0, signed=False)
+    pair = array + array.transpose(2, 1, 0)
+    assert as_tensor(pair).is_symmetric((0, 2))
+    for modes in (0, 1), (0, 1, 2):
+        assert not as_tensor(pair).is_symmetric(modes)
+    array = np.ceil(array)
+    whole = sum(map(array.transpose, permutations(range(3))))
+    assert as_tensor(whole).is_symmetric((0, 1, 2))

@@ -11,7 +11,7 @@ _BURSTY = 2
 
 
 class Weighing(NamedTuple):
-    """A transform, by its name in `counts`, and then a division by ``2 ** exponent``."""
+    """A transform, by its name in `counts`, then a division by ``2 ** exponent``."""
 
     counts: str
     unit: float
@@ -19,7 +19,7 @@ class Weighing(NamedTuple):
 
     @classmethod
     def for_tensor(cls, tensor: Tensor, counts: str) -> "Weighing":
-        """Take the smallest magnitude as the unit, and keep products from overflowing."""
+        """Take the smallest magnitude as the unit, and keep products finite."""
         unit = tensor.least_magnitude if counts == "scaled_log" else 1.0
         if counts == "scaled_log" and unit == 1:
             counts = "log"

@@ -23,20 +23,6 @@ _LEAST_SLICES = 3
 _LEAST_SHARE = 1e-6
 
 
-class Spread(NamedTuple):
-    """The dispersion that a fit is judged at, and the share of it that each group has.
-
-    A group whose own slices repeat less pays that much less for its partition.
-    """
-
-    dispersion: float
-    shares: dict[tuple[int, ...], float]
-
-    def weight(self, group: Group) -> float:
-        """Give the weight of a group's prior."""
-        return self.shares.get(group.modes, 1.0)
-
-
 class Dispersion:
     """Estimates the variance of a sum around a fit, as a multiple of its mean."""
 
@@ -58,34 +44,27 @@ class Dispersion:
         fitted = blocks.core.values**2 @ product_at(spreads, blocks.core.coords)
         return max(float(self.squares - fitted) / self.problem.total, self.floor)
 
-    def of_sums(self, blocks: Blocks) -> Spread:
-        """Give each group the largest dispersion, of the cells or of its aggregates.
-
-        The group that matters most and the largest one set the level. The aggregates of
-        small groups are dense, and vary by what no block model would explain.
-        """
-        problem, of_cells = self.problem, self.of_cells(blocks)
-        own = {
-            group: max(
-                [of_cells]
-                + [s.dispersion(problem, blocks) / problem.copies for s in samples]
-            )
-            for group, samples in self._samples.items()
-        }
-        level = max(own[problem.groups[-1]], own[max(reversed(own), key=problem.size)])
-        return Spread(
-            level, {g.modes: min(value / level, 1) for g, value in own.items()}
+    def of_sums(self, blocks: Blocks) -> float:
+        """Give the largest dispersion, of the cells or of an aggregate of two modes."""
+        problem = self.problem
+        of_pairs = (
+            s.dispersion(problem, blocks) / problem.copies for s in self._samples
         )
+        return max([self.of_cells(blocks), *of_pairs])
 
     @cached_property
-    def _samples(self) -> dict[Group, list["_Aggregate"]]:
-        return {
-            group: list(_sample(self.problem, group)) for group in self.problem.groups
-        }
+    def _samples(self) -> list["_Aggregate"]:
+        """Sample the aggregates of the group that matters most, and of any network.
+
+        What repeats between two other groups must not drown out their evidence.
+        """
+        *others, last = self.problem.groups
+        judged = [last, *(group for group in others if len(group.modes) > 1)]
+        return [sample for group in judged for sample in _sample(self.problem, group)]
 
 
 class _Aggregate(NamedTuple):
-    """Some rows of the aggregate of two groups, summed over all `pairs` of their modes."""
+    """Some rows of the aggregate of two groups, summed over `pairs` of their modes."""
 
     pairs: list[tuple[int, int]]
     rows: np.ndarray
@@ -102,7 +81,7 @@ class _Aggregate(NamedTuple):
         own, others = blocks.labels[first], blocks.labels[second]
         own_modes, other_modes = map(set, zip(*self.pairs, strict=True))
         own_parts, other_parts = (
-            _parts_of_clusters(sum(problem.shares[mode] for mode in modes), labels)
+            _parts_of_clusters(np.sum([problem.shares[m] for m in modes], 0), labels)
             for modes, labels in [(own_modes, own), (other_modes, others)]
         )
         own, own_parts = own[self.rows], own_parts[self.rows]
@@ -131,7 +110,9 @@ def _sample(problem: Problem, group: Group) -> Iterator[_Aggregate]:
     stride = min(tensor.n_entries // _SAMPLE_ENTRIES, len(occupied) // _LEAST_SLICES)
     rows = occupied[:: max(stride, 1)]
     samples = {mode: tensor.take_slices(mode, rows) for mode in group.modes}
-    partners = {mode: (mode,) for mode in range(tensor.order)}
+    partners: dict[int, tuple[int, ...]] = {
+        mode: (mode,) for mode in range(tensor.order)
+    }
     partners |= {mode: other.modes for other in problem.groups for mode in other.modes}
     for modes in dict.fromkeys(partners.values()):
         if pairs := [(a, b) for a in group.modes for b in modes if a != b]:

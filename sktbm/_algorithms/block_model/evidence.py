@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from sktbm._algorithms.block_model.dispersion import Spread
 from sktbm._algorithms.block_model.model import Blocks, Group, Problem
 from sktbm._tensor.compiler import compiled, helper
 
@@ -28,27 +27,23 @@ class Fit(NamedTuple):
     """A partition, and how it is judged.
 
     Values are divided by `dispersion` before they count as events, and the blocks'
-    evidence by `copies`. `evidence` is the log odds over the model with one cluster in every group.
+    evidence by `copies`. `evidence` is the log odds over the model with one cluster in
+    every group.
     """
 
     blocks: Blocks
     copies: int
-    spread: Spread
+    dispersion: float
     concentration: float
     evidence: float
 
-    @property
-    def dispersion(self) -> float:
-        """The value that weighs as much as one event."""
-        return self.spread.dispersion
-
 
 def assess(
-    problem: Problem, blocks: Blocks, spread: Spread, guess: float | None = None
+    problem: Problem, blocks: Blocks, dispersion: float, guess: float | None = None
 ) -> Fit:
     """Fit the concentration, climbing from `guess`, and give the evidence at it."""
-    counts, volumes = blocks.core.values / spread.dispersion, blocks.volumes()
-    n_events = problem.total / spread.dispersion
+    counts, volumes = blocks.core.values / dispersion, blocks.volumes()
+    n_events = problem.total / dispersion
 
     def value(concentration: float) -> float:
         terms = _sum_block_terms(counts, volumes, concentration)
@@ -64,12 +59,9 @@ def assess(
             best, best_value = best * factor, next_value
         if best != first:
             break
-    prior = sum(
-        spread.weight(group) * partition_prior(blocks.sizes(group), group)
-        for group in problem.groups
-    )
+    prior = sum(partition_prior(blocks.sizes(group), group) for group in problem.groups)
     return Fit(
-        blocks, problem.copies, spread, best, best_value / problem.copies + prior
+        blocks, problem.copies, dispersion, best, best_value / problem.copies + prior
     )
 
 

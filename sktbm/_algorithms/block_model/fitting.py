@@ -9,6 +9,7 @@ import numpy as np
 from sktbm._algorithms.block_model.counts import Weighing, is_bursty
 from sktbm._algorithms.block_model.dispersion import Dispersion
 from sktbm._algorithms.block_model.evidence import Fit, assess
+from sktbm._algorithms.block_model.merges import merge
 from sktbm._algorithms.block_model.model import Group, Problem
 from sktbm._algorithms.block_model.moves import Refinement, refine
 from sktbm._algorithms.block_model.resolution import Caps, cut_trees
@@ -46,7 +47,7 @@ def fit_block_model(
     rng: np.random.Generator,
     report: Callable[[str, Fit], None],
 ) -> Outcome:
-    """Fit a non-negative tensor that is not all zeros; `shape` has its empty slices too.
+    """Fit a non-negative tensor that is not all zeros; `shape` has empty slices too.
 
     Labels are hard and the core is sparse, as in Peixoto (2017) and Côme and Latouche
     (2015), so every step costs time by the entries or by the non-empty blocks.
@@ -75,7 +76,9 @@ def fit_block_model(
     if is_damped and not is_bursty(raw[1], fit.blocks.labels):
         weighing, problem = raw
         blocks = problem.blocks(fit.blocks.labels)
-        fit = assess(problem, blocks, Dispersion(problem).of_sums(blocks))
+        fit = merge(
+            problem, assess(problem, blocks, Dispersion(problem).of_sums(blocks))
+        )
 
     # Cut: merge each group into a tree, and take the level that was asked for.
     trees = [merge_tree(fit, group) for group in problem.groups]
@@ -84,7 +87,7 @@ def fit_block_model(
     # Refine: with the counts settled, move indices until the evidence levels off.
     settled = [group._replace(n_clusters="auto") for group in problem.groups]
     problem = dataclasses.replace(problem, groups=settled)
-    fit = assess(problem, blocks, fit.spread, fit.concentration)
+    fit = assess(problem, blocks, fit.dispersion, fit.concentration)
     report("refine", fit)
     refinement = refine(problem, fit, settings.max_iter, settings.tol, rng)
 

@@ -1,4 +1,4 @@
-"""How likely a slice is to be in each cluster, given the labels of all other indices."""
+"""How likely a slice is to be in each cluster, given all other labels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.counts import Weighing
-from sktbm._algorithms.block_model.dispersion import Spread
 from sktbm._algorithms.block_model.evidence import Fit
 from sktbm._algorithms.block_model.mixture import (
     Mixture,
@@ -26,7 +25,7 @@ _NEGLIGIBLE = 1e-3
 
 
 def fitted_memberships(problem: Problem, fit: Fit, group: Group) -> sp.csr_array:
-    """Give the memberships of a group's indices; each is likeliest in its own cluster."""
+    """Give the memberships of a group; each index is likeliest in its own cluster."""
     labels = fit.blocks.labels[group.modes[0]]
     if not labels.any():
         return _certain(len(labels))
@@ -38,7 +37,7 @@ def fitted_memberships(problem: Problem, fit: Fit, group: Group) -> sp.csr_array
     places = np.where(is_own.any(axis=1), is_own.argmax(axis=1), -1)
     best[held, places], scores[held, places] = labels[held], 0
     scores[best != labels[:, None]] -= 1e-9
-    return _posterior(best, scores / mixture.size_power, len(mixture.sizes))
+    return _posterior(best, scores / fit.copies, len(mixture.sizes))
 
 
 def describe_classifier(
@@ -56,7 +55,6 @@ def describe_classifier(
         "masses": blocks.masses,
         "sizes": blocks.sizes(group).astype(np.float64),
         "dispersion": fit.dispersion,
-        "weight": fit.spread.weight(group),
         "concentration": fit.concentration,
         # A new slice comes in one of the shared modes alone.
         "copies": max(fit.copies // len(group.modes), 1),
@@ -72,9 +70,8 @@ def memberships_of(
     tensor = tensor.split_signs() if classifier["is_signed"] else tensor
     tensor = Weighing(*classifier["weighing"]).apply(tensor)
     core, dispersion = MemoryTensor(**classifier["core"]), classifier["dispersion"]
-    spread = Spread(dispersion, {(mode,): classifier["weight"]})
     blocks = Blocks(classifier["labels"], core, classifier["masses"])
-    fit = Fit(blocks, classifier["copies"], spread, classifier["concentration"], 0)
+    fit = Fit(blocks, classifier["copies"], dispersion, classifier["concentration"], 0)
     _, mixture, known = of_clusters(fit, (mode,))
 
     profiles, columns = tensor.profiles(blocks.labels, mode)
@@ -87,7 +84,7 @@ def memberships_of(
     rows = Rows(seen.indptr, indices, seen.data / dispersion, shares[None])
     mixture = mixture._replace(sizes=np.array(classifier["sizes"]))
     best, scores = _shortlist(rows, mixture, tensor.n_threads)
-    return _posterior(best, scores / mixture.size_power, len(mixture.sizes))
+    return _posterior(best, scores / fit.copies, len(mixture.sizes))
 
 
 def pack(weights: sp.csr_array) -> tuple[Any, ...]:

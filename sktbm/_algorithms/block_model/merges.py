@@ -50,7 +50,9 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     n_suitors = np.bincount(first_seen // 2, minlength=len(order))
     if np.count_nonzero(n_suitors == 2) >= len(masses) // _CLUSTERS_PER_MERGE:
         return order[n_suitors == 2]
-    chosen, grown, gone = [], set(), set()
+    chosen: list[int] = []
+    grown: set[int] = set()
+    gone: set[int] = set()
     for place in order[n_suitors > 0]:
         heavy, light = pairs[place]
         is_negligible = _NEGLIGIBLE * masses[heavy] >= masses[light]
@@ -80,7 +82,7 @@ def merge(problem: Problem, fit: Fit, eagerness: float = 1) -> Fit:
             chosen = compatible(merges.pairs, costs, fit.blocks.mean_masses(group))
             fit = merged(fit, group, merges.pairs[chosen[costs[chosen] < 0][:n_spare]])
         if fit is not before:
-            fit = assess(problem, fit.blocks, fit.spread, fit.concentration)
+            fit = assess(problem, fit.blocks, fit.dispersion, fit.concentration)
             waiting = [other for other in groups if other != group]
     return fit
 
@@ -99,9 +101,7 @@ def rate_merges(fit: Fit, group: Group) -> Merges:
     masses = fit.blocks.mean_masses(group)[pairs]
     pairs = np.where(masses[:, :1] < masses[:, 1:], pairs[:, ::-1], pairs)
     savings = prior_savings(fit.blocks.sizes(group), group, pairs)
-    return Merges(
-        pairs, merge_losses(fit, group, pairs), fit.spread.weight(group) * savings
-    )
+    return Merges(pairs, merge_losses(fit, group, pairs), savings)
 
 
 def merge_losses(fit: Fit, group: Group, pairs: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ _FULL_FROM = 1 / 4
 
 
 class Rows(NamedTuple):
-    """Profiles in CSR form, side by side for shared modes, each of which is a *role*."""
+    """Profiles in CSR form, side by side for shared modes; each mode is a *role*."""
 
     starts: np.ndarray
     columns: np.ndarray
@@ -75,11 +75,11 @@ def as_mixture(
     shares: Sequence[np.ndarray],
     masses: Sequence[np.ndarray],
     fit: Fit,
-    by_size: float,
+    by_size: bool,
 ) -> tuple[Rows, Mixture]:
     """Sum the `profiles` of the shared `modes` by cluster, in events as in `fit`.
 
-    The profiles are used up. `by_size` is the weight of the prior that draws rows to large clusters.
+    The profiles are used up. With `by_size`, large clusters attract rows.
     """
     matrix, columns = profiles
     matrix.data /= fit.dispersion
@@ -124,12 +124,12 @@ def of_indices(
         problem.shares,
         masses,
         fit,
-        0 if group.given else fit.spread.weight(group),
+        not group.given,
     )
 
 
 def of_clusters(fit: Fit, modes: tuple[int, ...]) -> tuple[Rows, Mixture, np.ndarray]:
-    """Do the same on the core, with a row per cluster; give the first role's columns."""
+    """Do the same on the core, with a row per cluster; give the first columns too."""
     core, masses = fit.blocks.core, fit.blocks.masses
     clusters = [np.arange(size) for size in core.shape]
     profiles = side_by_side(core, clusters, modes)
@@ -140,7 +140,7 @@ def of_clusters(fit: Fit, modes: tuple[int, ...]) -> tuple[Rows, Mixture, np.nda
         masses,
         masses,
         fit,
-        fit.spread.shares.get(modes, 1.0),
+        True,
     )
     return rows, mixture, profiles[1][0]
 
@@ -203,7 +203,7 @@ def _tabulate(
     starts = np.zeros(len(old_starts), dtype=np.int64)
     for column in range(len(roles)):
         length = old_starts[column + 1] - old_starts[column]
-        is_full = _FEW_CLUSTERS >= n_clusters and length >= _FULL_FROM * n_clusters
+        is_full = n_clusters <= _FEW_CLUSTERS and length >= _FULL_FROM * n_clusters
         starts[column + 1] = starts[column] + (n_clusters if is_full else length)
     clusters, counts = np.empty(starts[-1], dtype=np.uint32), np.zeros(starts[-1])
     totals = np.zeros((n_roles, n_clusters))
@@ -271,7 +271,7 @@ def _log_gains(mixture: Mixture, n_kept: int) -> tuple[np.ndarray, ...]:
 def _intensity(
     total: float, mass: float, concentration: float, n_events: float
 ) -> float:
-    """Give a cluster's events per unit of share; the same for all if degrees are fitted."""
+    """Give a cluster's events per unit of share; alike if degrees are fitted."""
     own = total / mass if mass > 1e-12 else n_events
     return (own + concentration) * n_events / (n_events + concentration)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,10 +15,10 @@ Labels = list[np.ndarray]
 
 
 class Group(NamedTuple):
-    """Modes that get one clustering, and the number of clusters asked for."""
+    """Modes that get one clustering, and their count, "auto" or "finest"."""
 
     modes: tuple[int, ...]
-    n_clusters: int | Literal["auto", "finest"]
+    n_clusters: int | str
 
     @property
     def given(self) -> int:
@@ -66,6 +66,22 @@ class Problem:
     def total(self) -> float:
         """The sum of all entries."""
         return float(self.degrees[0].sum())
+
+    def without(self, summed: Sequence[Group]) -> tuple["Problem", list[int]]:
+        """Sum out some groups; give the modes that are left too."""
+        gone = {mode for group in summed for mode in group.modes}
+        kept = [mode for mode in range(self.tensor.order) if mode not in gone]
+        groups = [
+            group._replace(modes=tuple(map(kept.index, group.modes)))
+            for group in self.groups
+            if group not in summed
+        ]
+        degrees, shares = (
+            [own[m] for m in kept] for own in (self.degrees, self.shares)
+        )
+        return Problem(
+            self.tensor.aggregate(kept), groups, degrees, shares, self.copies
+        ), kept
 
     def size(self, group: Group) -> int:
         """Count the indices of a group."""
@@ -118,7 +134,7 @@ class Blocks(NamedTuple):
 
     def mean_masses(self, group: Group) -> np.ndarray:
         """Give each cluster's share of the events, over all modes of its group."""
-        return sum(self.masses[mode] for mode in group.modes) / len(group.modes)
+        return np.mean([self.masses[mode] for mode in group.modes], axis=0)
 
     def volumes(self) -> np.ndarray:
         """Give the share of all events that each block would hold at lift 1."""

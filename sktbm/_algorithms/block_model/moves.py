@@ -22,7 +22,7 @@ _LEAST_SHARE = 1 / 16
 
 
 class Refinement(NamedTuple):
-    """A fit, the evidence at each step that led to it, and whether that levelled off."""
+    """A fit, the evidence at each step towards it, and whether that levelled off."""
 
     fit: Fit
     path: list[float]
@@ -44,7 +44,7 @@ def move(
             break
     if labels is fit.blocks.labels:
         return fit
-    return assess(problem, problem.blocks(labels), fit.spread, fit.concentration)
+    return assess(problem, problem.blocks(labels), fit.dispersion, fit.concentration)
 
 
 def refine(
@@ -99,7 +99,7 @@ def _move_in_turn(
     movers: np.ndarray,
     targets: np.ndarray,
 ) -> int:
-    """Compare the Gamma-Poisson predictives of a row in its own and its target cluster."""
+    """Compare the Gamma-Poisson predictives of a row at home and in its target."""
     row_starts, columns, row_counts, shares = rows
     starts, clusters, counts, roles, priors = mixture[:5]
     masses, totals, sizes, size_power, concentration, n_events = mixture[5:]

@@ -13,10 +13,11 @@ from sktbm._checks import memory_limit
 # Up to a dozen clusters are easy to read. They all stay if each split explains this
 # many times what it costs; on real data, the last splits barely pay.
 _FEW = 12
-_DECISIVE = 3
-# Any number stay if the weakest split explains this share of the median one. Planted
-# clusters of like size give 0.2 to 1, and real data mostly under 0.1.
-_LEVEL = 1 / 3
+_DECISIVE = 2
+# Any number stay if the weakest splits, but for a few strays, explain this share of the
+# median one. Planted clusters of like size give 0.25 to 1, and real data about 0.05.
+_LEVEL = 0.15
+_STRAYS = 0.02
 # The elbow: a split stays if it explains this share of all that the splits do.
 _ELBOW = 0.03
 # A smaller split stays if it is clear-cut. Its *purity* is the share of the doubt
@@ -96,14 +97,14 @@ def readable_level(tree: Tree) -> np.ndarray:
     Real data are seldom one: there the gains fade out, over far too many clusters.
     """
     n_leaves, gains = len(tree.children) + 1, tree.losses
-    net = gains - tree.savings
-    if n_leaves == 1 or net.min() >= _LEVEL * np.median(net):
-        return np.arange(n_leaves)
     if n_leaves <= _FEW and (gains >= _DECISIVE * tree.savings).all():
         return np.arange(n_leaves)
-
     purity = max(_RELATIVE_PURITY * gains.sum() / tree.doubts.sum(), _LEAST_PURITY)
-    surpluses = gains - np.minimum(_ELBOW * gains.sum(), purity * tree.doubts)
+    prices = np.minimum(_ELBOW * gains.sum(), purity * tree.doubts)
+    weak, typical = np.quantile(gains - tree.savings, [_STRAYS, 0.5], method="lower")
+    if weak >= _LEVEL * typical:
+        prices = np.minimum(prices, tree.savings + _LEVEL * weak)
+    surpluses = gains - prices
 
     # A weak split stays too if strong ones below it make up for it.
     worth = np.zeros(2 * n_leaves - 1)

@@ -9,12 +9,16 @@ from sktbm._algorithms.block_model.evidence import Fit
 from sktbm._algorithms.block_model.merges import compatible, merged, rate_merges
 from sktbm._algorithms.block_model.model import Group, consecutive
 
+# By loss alone, small clusters would merge first, however unlike. On real data, powers
+# from 1 to 3 cut at known groups about equally well, and better than 0.
+_PURITY_POWER = 2
+
 
 class Tree(NamedTuple):
     """Merges from first to last, with nodes numbered as in a SciPy linkage matrix.
 
-    `losses` and `savings` are as in `Merges`. `doubts` is what it takes to say, for each
-    event, on which side it falls: the most that the split can explain.
+    `losses` and `savings` are as in `Merges`. `doubts` is what it takes to say on
+    which side each event falls: the most that the split can explain.
     """
 
     children: np.ndarray
@@ -44,8 +48,7 @@ class Tree(NamedTuple):
 def merge_tree(fit: Fit, group: Group) -> Tree:
     """Merge reciprocal nearest neighbours, many at a time, until one cluster is left.
 
-    By loss alone, small clusters would merge first, however unlike. So a merge's height
-    is its loss times the square of its *purity*, which is the loss over the doubt.
+    A merge's height is its loss times a power of its *purity*: the loss over the doubt.
     """
     n_leaves = fit.blocks.count(group)
     n_events = fit.blocks.core.values.sum() / fit.dispersion / fit.copies
@@ -56,7 +59,7 @@ def merge_tree(fit: Fit, group: Group) -> Tree:
         pairs, losses, savings = rate_merges(fit, group)
         masses = fit.blocks.mean_masses(group)
         doubts = n_events * (entr(masses[pairs]).sum(1) - entr(masses[pairs].sum(1)))
-        costs = losses * (losses / np.maximum(doubts, 1)) ** 2
+        costs = losses * (losses / np.maximum(doubts, 1)) ** _PURITY_POWER
         chosen = compatible(pairs, costs, masses)
         for step, place in enumerate(chosen, n_leaves - len(nodes)):
             children[step] = nodes[pairs[place]]

@@ -14,11 +14,6 @@ from sktbm._tensor.threads import map_threads, row_spans
 # For each ordered pair of modes, the damped sums over all other modes.
 Aggregates = dict[tuple[int, int], sp.csr_array]
 
-# More clusters than coordinates still lie apart, as under a random projection. Twice
-# the rank or twice the steps gave no better fits.
-_RANK = 32
-_POWER_STEPS = 4
-
 
 def damped_aggregates(tensor: Tensor) -> Aggregates:
     """Sum down to each pair of modes, and take logs so that no pair of hubs rules."""
@@ -34,17 +29,22 @@ def damped_aggregates(tensor: Tensor) -> Aggregates:
 
 
 def aggregate_embedding(
-    aggregates: Aggregates, group: Group, rng: np.random.Generator, n_threads: int
+    aggregates: Aggregates,
+    group: Group,
+    rank: int,
+    n_steps: int,
+    rng: np.random.Generator,
+    n_threads: int,
 ) -> np.ndarray:
     """Give the rows of ``U Σ`` for a group's aggregates with all other modes."""
     pairs = [pair for pair in aggregates if pair[0] in group.modes]
-    degrees = sum(aggregates[pair].sum(axis=1) for pair in pairs)
+    degrees = np.sum([aggregates[pair].sum(axis=1) for pair in pairs], axis=0)
     row_weights = degree_weights(degrees)[:, None].astype(np.float32)
     totals = [aggregates[second, first].sum(axis=1) for first, second in pairs]
     mean = np.concatenate(totals).mean()
 
-    basis = rng.standard_normal((len(degrees), min(_RANK, len(degrees))), np.float32)
-    for _ in range(_POWER_STEPS):
+    basis = rng.standard_normal((len(degrees), min(rank, len(degrees))), np.float32)
+    for _ in range(n_steps):
         weighted, image = row_weights * basis, np.zeros_like(basis)
         for (first, second), own in zip(pairs, totals, strict=True):
             right = np.zeros((len(own), basis.shape[1]), dtype=np.float32)
@@ -62,7 +62,7 @@ def aggregate_embedding(
 def _add_product(
     matrix: sp.csr_array, block: np.ndarray, result: np.ndarray, n_threads: int
 ) -> None:
-    """Add ``matrix @ block`` in threads; SciPy takes three times as long even on one."""
+    """Add ``matrix @ block`` in threads, which SciPy's product does not use."""
     map_threads(
         lambda span: _add_rows(
             matrix.indptr[span.start :],

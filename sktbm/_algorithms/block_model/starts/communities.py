@@ -20,7 +20,9 @@ def communities(
     aggregates: Aggregates, group: Group, rng: np.random.Generator
 ) -> np.ndarray:
     """Label the indices of shared modes. Too many labels do no harm; too few do."""
-    graph = sum(aggregates[pair] for pair in itertools.permutations(group.modes, 2))
+    graph: sp.csr_array = sum(
+        aggregates[pair] for pair in itertools.permutations(group.modes, 2)
+    )
     labels = np.arange(graph.shape[0])
     resolution = max(np.sqrt(len(labels) / _UNIT_SIZE), 1)
     while True:
