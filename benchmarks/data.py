@@ -10,7 +10,7 @@ import sparse
 from sklearn.metrics import adjusted_mutual_info_score
 
 from sktbm.datasets import make_tensor_block_model
-from sktbm.io import from_frame
+from sktbm.io import from_frame, from_hyperedges
 from tests.events import events
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -27,6 +27,7 @@ SHARED_MODES = {
     "unvotes": None,
     "retail": None,
 }
+HYPERGRAPHS = ["hyper-highschool", "hyper-cora", "hyper-senate"]
 # The arguments of `events`: the shape, the planted counts and the number of events.
 LOGS = {
     "shop": ((20_000, 3_000, 24), (8, 12, 3), 300_000),
@@ -69,6 +70,14 @@ class Labelled(NamedTuple):
 def real(name, folder=REAL_DATA):
     labels = np.array((folder / f"{name}.labels").read_text().splitlines())
     return Labelled(sparse.load_npz(folder / f"{name}.npz"), labels, SHARED_MODES[name])
+
+
+def hypergraph(name, folder=REAL_DATA):
+    """Give a hypergraph's incidence matrix, node × edge."""
+    lines = (folder / f"{name}.edges").read_text().split()
+    X, names = from_hyperedges([list(map(int, line.split(","))) for line in lines])
+    labels = np.array((folder / f"{name}.labels").read_text().split())
+    return Labelled(X, labels[names["node"]])
 
 
 def flights():

@@ -88,6 +88,8 @@ def main():
         return
     tensors = {name: data.real(name, folder) for name in data.SHARED_MODES}
     compare("real", tensors, with_summary=True)
+    tensors = {name: data.hypergraph(name, folder) for name in data.HYPERGRAPHS}
+    compare("hypergraphs", tensors, with_summary=False)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from sktbm._estimators.trimmer import Trimmer
 from sktbm._estimators.vanilla_svd import VanillaSVD
 from sktbm._reshaping import aggregate, unfold
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HSC",

@@ -11,6 +11,7 @@ from sktbm._algorithms.block_model import (
     evidence,
     fitting,
     merges,
+    model,
     resolution,
     search,
     tree,
@@ -66,6 +67,7 @@ SWITCHES = {
     "split by the aggregates": [(search.Search, "by_aggregates", _unchanged)],
     "split by the profiles": [(search.Search, "by_profiles", _unchanged)],
     "dispersion of the aggregates": [(dispersion, "_sample", lambda *_: [])],
+    "imputed diagonal": [(model, "pairs_of", lambda groups: [])],
     "symmetry": [(Tensor, "is_symmetric", lambda *_: False)],
     "even prior for a given count": [
         _as_if_chosen(merges, "prior_savings"),
@@ -76,9 +78,7 @@ SWITCHES = {
     "keep few decisive clusters": [(resolution, "_FEW", 0)],
     "keep level clusters": [(resolution, "_LEVEL", math.inf)],
     "keep pure clusters": [(resolution, "_LEAST_PURITY", math.inf)],
-    "elbow": [
-        (resolution, "readable_level", lambda own: np.arange(len(own.children) + 1))
-    ],
+    "elbow": [(resolution, "readable_level", lambda _, leaves: np.arange(len(leaves)))],
     "enough clusters in the other modes": [(fitting, "cut_trees", _no_floor)],
     "damping of bursts": [(fitting, "is_bursty", lambda *_: False)],
 }

@@ -23,6 +23,9 @@ def results(model, X):
     found = {"output": output(model, X)}
     if hasattr(model, "score"):
         found["score"] = model.score(X)
+    if hasattr(model, "score_samples"):
+        found["score_samples"] = model.score_samples(X)
+        found["linkage"] = model.linkage_[0]
     if hasattr(model, "expected"):
         found["expected"] = model.expected(np.nonzero(X[:2]))
     return found | {
@@ -58,6 +61,9 @@ def test_block_models_of_format_1_in_all_their_forms(place):
     assert_allclose(model.memberships_[model.mode], old["memberships_"])
     assert_allclose(model.core_, old["core_"])
     assert_allclose(model.sparse_core_.todense(), old["core_"])
+    assert_allclose(model.transform(X), old["predict_memberships"], atol=1e-9)
+    with pytest.raises(ValueError, match="Refit"):
+        model.score_samples(X)
     with pytest.raises(AttributeError, match="Refit"):
         _ = model.linkage_
     model.set_params(n_clusters=1).fit(np.ones((3, 3, 3)))

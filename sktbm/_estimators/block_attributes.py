@@ -32,6 +32,22 @@ class BuiltOnAccess:
         return self.build(model)
 
 
+class NoLiftsError(ValueError, AttributeError):
+    """Like `NotFittedError`, this is both, so that `hasattr` hides a method."""
+
+
+class NeedsLifts:
+    """A method that only a model with lifts has, as with `available_if`."""
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self.method = method
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is not None and model.__sklearn_is_fitted__():
+            model._check_lifts()
+        return self.method.__get__(model, owner)
+
+
 class BlockAttributes(TensorEstimator):
     """Builds the dense attributes of a block model from its sparse state."""
 
@@ -39,6 +55,7 @@ class BlockAttributes(TensorEstimator):
     n_clusters_: tuple[int, ...]
     _classifier: dict[str, Any]
     _core: dict[str, Any]
+    _lifts: Any
     _linkages: list[np.ndarray | None]
     # For each mode, packed memberships, None, or the earlier mode that it shares.
     _memberships: list[Any]
@@ -97,6 +114,17 @@ class BlockAttributes(TensorEstimator):
         if "_classifier" in state and "_core" not in state:
             state = stored_block_model.add_sparse_state(state)
         super().__setstate__(state)
+
+    def _check_lifts(self) -> None:
+        if stored_block_model.is_format_1(self._classifier):
+            raise NoLiftsError(
+                "This model was stored by a release that kept no lifts. Refit it."
+            )
+        if self._lifts is None:
+            raise NoLiftsError(
+                "Negative values in the training data: a lift is defined only for "
+                "counts. Fit their magnitudes, or use score."
+            )
 
     def _built_sizes(self) -> dict[str, int]:
         shapes = [own[1] for own in self._memberships if isinstance(own, tuple)]

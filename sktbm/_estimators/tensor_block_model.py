@@ -6,12 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.base import ClusterMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from sktbm._algorithms.block_model.expectation import expected_values
 from sktbm._algorithms.block_model.fitting import Settings
+from sktbm._algorithms.block_model.lifts import log_lifts
 from sktbm._algorithms.block_model.memberships import (
     dense_memberships,
     memberships_of,
@@ -30,7 +31,7 @@ from sktbm._checks import (
     check_option,
 )
 from sktbm._estimators import stored_block_model
-from sktbm._estimators.block_attributes import BlockAttributes
+from sktbm._estimators.block_attributes import BlockAttributes, NeedsLifts
 from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import check_cells, make_generator
 from sktbm._progress import progress
@@ -38,7 +39,9 @@ from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.threads import single_blas_thread
 
 
-class TensorBlockModel(ClusterMixin, BlockAttributes):
+class TensorBlockModel(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BlockAttributes
+):
     """Cluster every mode of a tensor with a degree-corrected Poisson block model.
 
     The model is ``Y[i₁, …, i_d] ~ Poisson(θ₁[i₁] ⋯ θ_d[i_d] · core[z₁[i₁], …,
@@ -60,14 +63,15 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
         The mode whose slices are the samples, for `labels_` and `predict`.
     shared_modes : sequence of int, or list of them, default=None
         Modes that index the same things and get one clustering, such as ``(0, 1)``
-        for the two ends of a tie. Among their `n_clusters`, an int overrides "finest",
+        for the two ends of a tie. Their diagonal is no evidence. Among their
+        `n_clusters`, an int overrides "finest",
         and that overrides "auto".
     degree_correction : bool, default=True
         Whether each index has an activity of its own. Without it, clusters also
         separate busy indices from quiet ones.
     counts : {"auto", "raw", "log", "scaled_log", "binary"}, default="auto"
         How magnitudes are transformed. "log" takes ``1 + log y`` of those above 1.
-        "scaled_log" first divides by the smallest, so the unit does not matter.
+        "scaled_log" first divides by the smallest in each layer, so no unit matters.
         "auto" takes that if the counts are far burstier than Poisson, else "raw".
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
@@ -96,7 +100,9 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
     memberships_ : list of ndarray or None
         For each mode, the probability of each index being in each cluster, given
         all other labels; None for a mode left unclustered. An index keeps its 16
-        likeliest clusters. Built on each access, under the memory limit.
+        likeliest clusters. They take the clusters for granted, so they cannot tell how
+        sure those are: use :func:`~sktbm.metrics.stability`. Built on each access,
+        under the memory limit.
     n_clusters_ : tuple of int
         The number of clusters in each mode.
     activity_ : list of ndarray
@@ -117,7 +123,8 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
     lower_bound_ : float
         The log probability of the labels and the transformed entries, divided by
         `dispersion_`, with the core integrated out. It bounds that of the entries
-        alone.
+        alone. It cannot compare models, since each has its own `dispersion_` and
+        `counts_`: use :func:`~sktbm.metrics.likelihood_scorer`.
     lower_bounds_ : ndarray
         The same before the last refinement and after each sweep. It never falls.
     n_iter_ : int
@@ -219,19 +226,20 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
             self.__dict__.pop(name, None)
         self.mode_labels_ = fitted.labels
         self.labels_ = fitted.labels[mode]
-        self.n_clusters_ = fitted.core.shape
-        self.activity_ = fitted.activity
+        self.n_clusters_ = fitted.means.core.shape
+        self.activity_ = fitted.means.activity
         self.counts_ = fitted.counts
         self.dispersion_ = fitted.dispersion
         self.lower_bounds_ = np.array(fitted.bounds)
         self.lower_bound_ = fitted.bounds[-1]
         self.n_iter_ = max(len(fitted.bounds) - 1, 1)
         self.converged_ = fitted.converged
-        self._core = fitted.core.state()
+        self._core = fitted.means.core.state()
         self._linkages = fitted.linkages
         self._memberships = fitted.memberships
-        self._loadings = fitted.loadings
+        self._loadings = fitted.means.loadings
         self._classifier = fitted.classifier
+        self._lifts = fitted.lifts
         self._fingerprints = tensor.fingerprints(mode)
         self._finish_fit(X, tensor, mode)
         self._warn_about(fitted, tensor, groups)
@@ -274,8 +282,51 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
         )
         return dense_memberships(weights, self._proportions(self._mode))
 
+    def transform(self, X: Any) -> np.ndarray:
+        """Give the memberships of each slice, as features for a later step.
+
+        Parameters
+        ----------
+        X : sparse.COO, SciPy sparse array or array-like
+            Slices along `mode` whose other modes index the training items.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters_[mode])
+            The same as `predict_memberships`.
+        """
+        return self.predict_memberships(X)
+
+    @NeedsLifts
+    def score_samples(self, X: Any) -> np.ndarray:
+        """Give each slice's log lift per event, with its cluster summed out.
+
+        An event's lift is its probability under the model over the product of its
+        indices' training frequencies. A slice scores ``log(Σₖ πₖ Πₑ lift(e | k) ** wₑ)
+        / Σₑ wₑ``, for the proportions `π` of the clusters and its untransformed weights
+        `w`, over the geometric mean of the training entries. Lifts are smoothed towards
+        1, so scores are finite, and compare across counts, transforms and seeds. In the
+        other modes, an index without a training entry is summed out.
+
+        Parameters
+        ----------
+        X : sparse.COO, SciPy sparse array or array-like
+            Non-negative slices along `mode`, as for `predict`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            0 is no better than independence, and what an empty slice gets. A negative
+            value marks an unusual combination. Training slices score somewhat too well.
+        """
+        totals, n_events = self._log_lifts(X)
+        return totals / np.where(n_events > 0, n_events, 1)
+
     def score(self, X: Any, y: Any = None) -> float:
         """Rate ``predict(X)`` by its modularity in the hollow Gram matrix of `X`.
+
+        Modularity prefers too few clusters. To choose `n_clusters` in a search, pass
+        :func:`~sktbm.metrics.likelihood_scorer` as `scoring`.
 
         Parameters
         ----------
@@ -295,6 +346,10 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
     def expected(self, coords: Any) -> np.ndarray:
         """Give the fitted mean of some cells, on the scale of `counts_`.
 
+        It is no basis for a held-out likelihood: an empty block gives exactly 0. And
+        `coords` must count as in training, which those of new slices do not, since
+        ``from_frame(names=...)`` renumbers `mode`. For both, use `score_samples`.
+
         Parameters
         ----------
         coords : array-like of int of shape (order, m)
@@ -309,6 +364,20 @@ class TensorBlockModel(ClusterMixin, BlockAttributes):
         cells = check_cells(coords, self._shape)
         loadings = [own and unpack(own) for own in self._loadings]
         return expected_values(cells, MemoryTensor(**self._core), loadings)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_[self._mode]
+
+    def _log_lifts(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+        tensor = self._read_new(X)
+        self._check_lifts()
+        if tensor.is_signed:
+            raise ValueError(
+                "Negative values in data: a lift is defined only for counts. Remove "
+                "them, or pass their magnitudes."
+            )
+        return log_lifts(tensor, self._mode, self._lifts, self._proportions(self._mode))
 
     def _check_settings(self) -> Settings:
         check_option(self.degree_correction, "degree_correction", (True, False))

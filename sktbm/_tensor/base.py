@@ -91,9 +91,19 @@ class Tensor(ABC):
         return float(self.reduce_entries(sums.least_magnitude, min))
 
     @cached_property
+    def least_step(self) -> float:
+        """The least magnitude, or the step to the next if less: the unit of counts."""
+        least = self.least_magnitude
+        if max(map(abs, self.value_range)) == least:
+            return least
+        second = self.reduce_entries(partial(sums.least_magnitude, above=least), min)
+        return min(least, second - least)
+
+    @cached_property
     def degrees(self) -> list[np.ndarray]:
         """For each mode, the sum of the magnitudes in each slice."""
-        return [self.slice_sums(mode) for mode in range(self.order)]
+        joined = self.reduce_entries(partial(sums.degrees, shape=self.shape))
+        return np.split(joined, np.cumsum(self.shape[:-1]))
 
     @property
     def is_signed(self) -> bool:
@@ -105,6 +115,16 @@ class Tensor(ABC):
         return self.reduce_entries(
             partial(sums.slice_sums, mode=mode, size=self.shape[mode], power=power)
         )
+
+    def slice_minima(self, mode: int) -> np.ndarray:
+        """Give each slice's smallest magnitude; for an empty one, the least of all."""
+        of_part = partial(sums.slice_minima, mode=mode, size=self.shape[mode])
+        minima = self.reduce_entries(of_part, np.minimum)
+        return np.where(minima < np.inf, minima, minima.min())
+
+    def typical_magnitude(self) -> float:
+        """Give the geometric mean of the entries' magnitudes."""
+        return math.exp(self.reduce_entries(sums.log_magnitudes) / self.n_entries)
 
     def log_factorials(self, unit: float) -> float:
         """Sum ``log((value / unit)!)`` over the entries."""
@@ -215,13 +235,38 @@ class Tensor(ABC):
         """Add a last mode that holds the positive part at 0, the negative at 1."""
         return self.map_entries(entrywise.split_signs, (*self.shape, 2))
 
-    def with_counts(self, counts: str, unit: float = 1.0) -> Self:
-        """Transform the magnitudes: "raw", "binary", or a log of them over `unit`."""
+    def with_counts(self, counts: str, unit: Any = 1.0, mode: int = 0) -> Self:
+        """Transform the magnitudes: "raw", "binary", or a log of them over `unit`.
+
+        That is a number, or an array with one for each slice along `mode`.
+        """
         if counts == "raw":
             return self
         if counts == "binary":
             return self.map_entries(entrywise.binary_counts)
-        return self.map_entries(partial(entrywise.log_counts, unit=unit))
+        return self.map_entries(partial(entrywise.log_counts, unit=unit, mode=mode))
+
+    def raised_to(self, floor: float) -> Self:
+        """Raise the smaller values of a non-negative tensor to `floor`."""
+        if not floor:
+            return self
+        return self.map_entries(partial(entrywise.raise_to, floor=floor))
+
+    def without_diagonals(self, pairs: Sequence[tuple[int, int]]) -> Self:
+        """Drop the entries that have one index in both modes of some pair."""
+        if not pairs or not self.reduce_entries(
+            partial(sums.count_diagonal, pairs=pairs)
+        ):
+            return self
+        return self.map_entries(partial(entrywise.drop_diagonals, pairs=pairs))
+
+    def resampled(
+        self, share: float, groups: Sequence[Sequence[int]], seed: int
+    ) -> Self:
+        """Keep a random `share` of the cells, with their mirror images in `groups`."""
+        return self.map_entries(
+            partial(entrywise.resample, share=share, groups=groups, seed=seed)
+        )
 
     def safe_exponent(self) -> int:
         """Find the power of two to divide by before multiplying values together."""

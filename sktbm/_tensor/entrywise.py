@@ -1,6 +1,11 @@
 """Changes that treat each entry on its own."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
+
+from sktbm._tensor.sums import mix, on_diagonal
 
 
 def keep_slices(
@@ -56,14 +61,47 @@ def scale_down(
 
 
 def log_counts(
-    coords: np.ndarray, values: np.ndarray, *, unit: float
+    coords: np.ndarray, values: np.ndarray, *, unit: Any, mode: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take ``1 + log |y / unit|`` of magnitudes above the unit, and keep the sign."""
     magnitudes = np.abs(values, dtype=np.float64)
+    unit = unit[coords[mode]] if np.ndim(unit) else unit
     # The ratio itself could overflow.
     logs = np.log(np.maximum(magnitudes, unit)) - np.log(unit)
     logs += np.minimum(magnitudes, unit, out=magnitudes) / unit
     return coords, np.copysign(logs, values, out=logs)
+
+
+def raise_to(
+    coords: np.ndarray, values: np.ndarray, *, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Raise the smaller values to `floor`."""
+    return coords, np.maximum(values, floor, dtype=np.float64)
+
+
+def drop_diagonals(
+    coords: np.ndarray, values: np.ndarray, *, pairs: Sequence[tuple[int, int]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the entries that have one index in both modes of some pair."""
+    wanted = ~on_diagonal(coords, pairs)
+    return np.compress(wanted, coords, axis=1), values[wanted]
+
+
+def resample(
+    coords: np.ndarray,
+    values: np.ndarray,
+    *,
+    share: float,
+    groups: Sequence[Sequence[int]],
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the cells whose hash is low; it ignores the order within each group."""
+    hashes = np.full(len(values), seed, dtype=np.uint64)
+    for modes in groups:
+        for indices in np.sort(coords[list(modes)], axis=0):
+            hashes = mix(mix(hashes) + indices.astype(np.uint64))
+    wanted = hashes < share * 2.0**64
+    return np.compress(wanted, coords, axis=1), values[wanted]
 
 
 def thin(

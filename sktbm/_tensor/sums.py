@@ -1,5 +1,7 @@
 """Summaries of entries that can be taken part by part and then combined."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -23,9 +25,38 @@ def value_reach(coords: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.array([-float(values.min(initial=0)), float(values.max(initial=0))])
 
 
-def least_magnitude(coords: np.ndarray, values: np.ndarray) -> float:
-    """Give the smallest absolute value; infinity if there are none."""
-    return float(np.abs(values, dtype=np.float64).min(initial=np.inf))
+def least_magnitude(
+    coords: np.ndarray, values: np.ndarray, *, above: float = -1
+) -> float:
+    """Give the smallest absolute value `above` a bound; infinity if there are none."""
+    magnitudes = np.abs(values, dtype=np.float64)
+    return float(np.where(magnitudes > above, magnitudes, np.inf).min(initial=np.inf))
+
+
+def slice_minima(
+    coords: np.ndarray, values: np.ndarray, *, mode: int, size: int
+) -> np.ndarray:
+    """Give each slice's smallest absolute value; infinity if it has none."""
+    minima = np.full(size, np.inf)
+    np.minimum.at(minima, coords[mode], np.abs(values, dtype=np.float64))
+    return minima
+
+
+def log_magnitudes(coords: np.ndarray, values: np.ndarray) -> float:
+    """Sum the logs of the absolute values."""
+    return float(np.log(np.abs(values[values != 1], dtype=np.float64)).sum())
+
+
+def on_diagonal(coords: np.ndarray, pairs: Sequence[tuple[int, int]]) -> np.ndarray:
+    """Mark the cells that have one index in both modes of some pair."""
+    return np.any([coords[first] == coords[second] for first, second in pairs], axis=0)
+
+
+def count_diagonal(
+    coords: np.ndarray, values: np.ndarray, *, pairs: Sequence[tuple[int, int]]
+) -> int:
+    """Count the entries in such cells."""
+    return int(np.count_nonzero(on_diagonal(coords, pairs)))
 
 
 def log_factorials(coords: np.ndarray, values: np.ndarray, *, unit: float) -> float:
@@ -52,6 +83,18 @@ def slice_sums(
         terms = np.abs(values[span], dtype=np.float64)
         np.add.at(totals, coords[mode, span], terms if power == 1 else terms**power)
     return totals
+
+
+def degrees(
+    coords: np.ndarray, values: np.ndarray, *, shape: Sequence[int]
+) -> np.ndarray:
+    """Sum the magnitudes over each slice, of one mode after the other."""
+    return np.concatenate(
+        [
+            slice_sums(coords, values, mode=mode, size=size, power=1)
+            for mode, size in enumerate(shape)
+        ]
+    )
 
 
 def binned_sums(
@@ -92,14 +135,15 @@ def fingerprints(
     """
     totals = np.zeros(size, dtype=np.uint64)
     for span in spans(len(values), BLOCK):
-        hashes = _mix(values[span].astype(np.float64).view(np.uint64))
+        hashes = mix(values[span].astype(np.float64).view(np.uint64))
         for other in others:
-            hashes = _mix(hashes + coords[other, span].astype(np.uint64))
+            hashes = mix(hashes + coords[other, span].astype(np.uint64))
         np.add.at(totals, coords[mode, span], hashes)
     return totals
 
 
-def _mix(state: np.ndarray) -> np.ndarray:
+def mix(state: np.ndarray) -> np.ndarray:
+    """Scramble 64-bit numbers in place."""
     state += GOLDEN
     state ^= state >> 30
     state *= MIX_FIRST

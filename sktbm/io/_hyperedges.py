@@ -1,4 +1,4 @@
-"""From the edges of a hypergraph to its symmetric adjacency tensor."""
+"""From the edges of a hypergraph to its incidence matrix or adjacency tensor."""
 
 import math
 import reprlib
@@ -14,16 +14,17 @@ import scipy.sparse as sp
 from sktbm._checks import check_integer, check_memory, check_option, is_sequence
 from sktbm._tensor.canonical import canonical_entries
 from sktbm._tensor.export import is_pydata_sparse, make_coo
-from sktbm.io._nodes import encode_nodes
+from sktbm.io._nodes import encode_nodes, name_array
 
 
 def from_hyperedges(
-    edges: Any, order: int, *, other_sizes: str = "raise"
+    edges: Any, order: int | None = None, *, other_sizes: str = "raise"
 ) -> tuple[Any, dict[str, np.ndarray]]:
-    """Build the symmetric adjacency tensor of a hypergraph.
+    """Build the incidence matrix of a hypergraph, or its symmetric adjacency tensor.
 
-    An edge of `order` nodes adds 1 to the cell of each of the ``order!`` orderings
-    of its nodes, so repeated edges add up.
+    With no `order`, the result is node × edge, for edges of any sizes; fit it with no
+    shared modes. Otherwise an edge of `order` nodes adds 1 to the cell of each of the
+    ``order!`` orderings of its nodes, so repeated edges add up.
 
     Parameters
     ----------
@@ -31,8 +32,8 @@ def from_hyperedges(
         Each edge is a collection of distinct, hashable nodes. The values of a dict
         are the edges. An XGI hypergraph, or a view of its edges, gives their
         members; attributes such as weights are not read.
-    order : int
-        The number of modes, at least 2.
+    order : int, default=None
+        The number of modes of the adjacency tensor, at least 2.
     other_sizes : {"raise", "drop", "subsets"}, default="raise"
         What to do with edges that do not have `order` nodes.
 
@@ -40,20 +41,26 @@ def from_hyperedges(
         - ``"drop"``: leave them out.
         - ``"subsets"``: replace a larger edge by all its subsets of `order` nodes.
           Smaller edges have none, and are left out with a warning that counts them.
+          One edge then counts as many, which can overstate the evidence for clusters.
+          For edges of mixed sizes, leave out `order` instead.
 
     Returns
     -------
-    X : sparse.COO of shape (n_nodes,) * order
-        The number of edges on each combination of nodes.
+    X : sparse.COO of shape (n_nodes, n_edges) or (n_nodes,) * order
+        1 for each member of each edge, or the number of edges on each combination.
     names : dict of ndarray
-        ``names["node"]`` indexes every mode. It is sorted if the nodes can be, and
+        ``names["node"]`` indexes the nodes. It is sorted if the nodes can be, and
         otherwise grouped by type. It includes the nodes of edges that were left
-        out, and the isolated nodes of an XGI hypergraph.
+        out, and the isolated nodes of an XGI hypergraph. With no `order`,
+        ``names["edge"]`` has the keys of a dict, the ids of XGI, or the positions.
 
     Examples
     --------
     >>> from sktbm.io import from_hyperedges
     >>> edges = [{"a", "b", "c"}, {"a", "b", "c", "d"}]
+    >>> from_hyperedges(edges)[0].todense().T
+    array([[1, 1, 1, 0],
+           [1, 1, 1, 1]])
     >>> X, names = from_hyperedges(edges, 3, other_sizes="subsets")
     >>> names["node"]
     array(['a', 'b', 'c', 'd'], dtype=object)
@@ -63,10 +70,17 @@ def from_hyperedges(
            [0, 2, 0, 1],
            [0, 1, 1, 0]])
     """
-    order = check_integer(order, "order", minimum=2)
+    order = None if order is None else check_integer(order, "order", minimum=2)
     check_option(other_sizes, "other_sizes", ("raise", "drop", "subsets"))
-    edges, known_nodes = _unwrap(edges)
+    if order is None and other_sizes != "raise":
+        raise ValueError(
+            f"other_sizes={other_sizes!r} needs an order. Give one, or leave out both "
+            "to keep edges of all sizes."
+        )
+    edges, known_nodes, ids = _unwrap(edges)
     members, sizes = _list_members(edges)
+    if not len(sizes):
+        raise ValueError("edges is empty. Pass at least one edge.")
     nodes, codes = encode_nodes([*members, *known_nodes])
 
     starts = np.cumsum(sizes) - sizes
@@ -76,13 +90,19 @@ def from_hyperedges(
         _check_distinct(group, nodes)
         groups.append(group)
 
+    if order is None:
+        positions, sides = np.arange(len(sizes)), (len(nodes), len(sizes))
+        cells = np.array([codes[: len(members)], np.repeat(positions, sizes)])
+        entries = canonical_entries(cells, np.ones(len(members), np.int64), sides)
+        edge_names = positions if ids is None else name_array(list(ids))
+        return make_coo(*entries, sides), {"node": nodes, "edge": edge_names}
     shape = (len(nodes),) * order
     X = make_coo(*_symmetrize(*_count_subsets(groups, shape), shape), shape)
     return X, {"node": nodes}
 
 
-def _unwrap(edges: Any) -> tuple[Iterable[Any], Iterable[Any]]:
-    """Return the edges as collections, and any nodes that are listed beside them."""
+def _unwrap(edges: Any) -> tuple[Iterable[Any], Iterable[Any], Iterable[Any] | None]:
+    """Return the edges as collections, any nodes listed beside them, and any ids."""
     # Iterating over an XGI hypergraph or a view of its edges yields only ids.
     view = getattr(edges, "edges", edges)
     if hasattr(view, "dimembers"):
@@ -91,7 +111,7 @@ def _unwrap(edges: Any) -> tuple[Iterable[Any], Iterable[Any]]:
             "direction, pass H.edges.members()."
         )
     if hasattr(view, "members"):
-        return view.members(), getattr(edges, "nodes", ())
+        return view.members(), getattr(edges, "nodes", ()), view
     if hasattr(edges, "is_directed"):
         raise TypeError("edges is a graph. Use from_layers([G]) instead.")
     if hasattr(edges, "columns") or sp.issparse(edges) or is_pydata_sparse(edges):
@@ -106,8 +126,8 @@ def _unwrap(edges: Any) -> tuple[Iterable[Any], Iterable[Any]]:
             f"[(0, 1, 2), (1, 2, 3)]; got {reprlib.repr(edges)}."
         )
     if isinstance(edges, Mapping):
-        return edges.values(), ()
-    return (edges.tolist() if isinstance(edges, np.ndarray) else edges), ()
+        return edges.values(), (), edges
+    return (edges.tolist() if isinstance(edges, np.ndarray) else edges), (), None
 
 
 def _list_members(edges: Iterable[Any]) -> tuple[list[Any], np.ndarray]:
@@ -129,19 +149,20 @@ def _list_members(edges: Iterable[Any]) -> tuple[list[Any], np.ndarray]:
     return members, np.diff(bounds)
 
 
-def _choose_sizes(sizes: np.ndarray, order: int, other_sizes: str) -> list[int]:
+def _choose_sizes(sizes: np.ndarray, order: int | None, other_sizes: str) -> list[int]:
     """Return the sizes of the edges to keep, in increasing order."""
-    if not len(sizes):
-        raise ValueError("edges is empty. Pass at least one edge.")
     found = np.unique(sizes).tolist()
+    if order is None:
+        return found
     kept = [size for size in found if size >= order]
     if other_sizes != "subsets":
         kept = [size for size in kept if size == order]
     if other_sizes == "raise" and kept != found:
         raise ValueError(
             f"{np.count_nonzero(sizes != order):,} of {len(sizes):,} edges do not "
-            f"have order={order} nodes; the sizes are {reprlib.repr(found)}. Pass "
-            'other_sizes="drop" to leave them out, or "subsets" to split larger ones.'
+            f"have order={order} nodes; the sizes are {reprlib.repr(found)}. Omit "
+            'order to keep all edges, or pass other_sizes="drop" to leave them out, '
+            'or "subsets" to split larger ones.'
         )
     if not kept:
         raise ValueError(

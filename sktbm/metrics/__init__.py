@@ -6,13 +6,16 @@ from sktbm.metrics._paper import (
     cluster_separation,
     misclassification_rate,
 )
-from sktbm.metrics._scorer import modularity_scorer
+from sktbm.metrics._scorer import likelihood_scorer, modularity_scorer
+from sktbm.metrics._stability import stability
 
 __all__ = [
     "Diagnosis",
     "cluster_balance",
     "cluster_separation",
     "diagnose",
+    "likelihood_scorer",
     "misclassification_rate",
     "modularity_scorer",
+    "stability",
 ]

@@ -72,7 +72,9 @@ class Diagnosis:
             "",
             f"{'':32}{'density':>10}{'margin':>10}",
         ]
-        for keep, margin in self.margins.items():
+        # Views are limited alike by the entries per slice; the first stands for all.
+        firsts = {margin: keep for keep, margin in reversed(self.margins.items())}
+        for margin, keep in sorted(firsts.items()):
             whole = len(keep) == len(self.shape)
             name = "unfolded" if whole else f"aggregated to modes {keep}"
             density = self.n_entries / math.prod(self.shape[m] for m in keep)
@@ -81,7 +83,8 @@ class Diagnosis:
             "The density counts entries per cell. The margin is the density over "
             "the scale that the paper's regime must "
             "exceed. That regime is asymptotic: it has no constant, and more or "
-            "fainter clusters need a larger margin."
+            "fainter clusters need a larger margin. An aggregate that is not listed "
+            "has the margin of one that is."
         )
         slices = (
             f"Slices: {self.empty:.1%} empty, {self.isolated:.1%} isolated, "
@@ -89,7 +92,13 @@ class Diagnosis:
             f"{'uneven' if self.unevenness > _UNEVEN else 'even'}: it varies by "
             f"{self.unevenness:.0%} beyond chance."
         )
-        paragraphs = (textwrap.fill(text, 79) for text in (note, slices, self.advice))
+        verdict = (
+            f"This tensor is dense enough to be clustered, with {self.estimator}."
+            if self.estimator
+            else "This tensor cannot be clustered as it is, with any estimator."
+        )
+        texts = note, slices, self.advice, verdict
+        paragraphs = (textwrap.fill(text, 79) for text in texts)
         return "\n\n".join(["\n".join(lines), *paragraphs])
 
 

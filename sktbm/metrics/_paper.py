@@ -53,16 +53,21 @@ def misclassification_rate(labels_true: ArrayLike, labels_pred: ArrayLike) -> fl
             "labels_true and labels_pred must label the same samples, but their "
             f"lengths are {len(true)} and {len(pred)}."
         )
-    # Sparse, since there may be as many clusters as samples. Few rows solve faster.
-    cells = (true, pred) if true.max() <= pred.max() else (pred, true)
-    overlap = sp.csr_array((np.ones(len(true)), cells))
+    # Few rows solve faster.
+    fewer, more = (true, pred) if true.max() <= pred.max() else (pred, true)
+    return float(np.mean(match_clusters(fewer, more)[fewer] != more))
+
+
+def match_clusters(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Match clusters one to one; those left over in `first` get spare numbers."""
+    # Sparse, since there may be as many clusters as samples.
+    cells = tuple(own.astype(index_dtype(2 * len(own))) for own in (first, second))
+    overlap = sp.csr_array((np.ones(len(first)), cells))
     # The solver matches every row, so each gets a spare column. It reads 0 as no
     # edge, so every weight is raised by 1.
     overlap.data += 1
     weights = sp.hstack([overlap, sp.eye_array(overlap.shape[0])], format="csr")
-    rows, columns = min_weight_full_bipartite_matching(weights, maximize=True)
-    n_right = weights[rows, columns].sum() - len(rows)
-    return float((len(true) - n_right) / len(true))
+    return min_weight_full_bipartite_matching(weights, maximize=True)[1]
 
 
 def cluster_separation(core: ArrayLike, mode: int) -> float:

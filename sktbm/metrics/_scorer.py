@@ -1,4 +1,4 @@
-"""Modularity as a `scoring=` callable."""
+"""Modularity and the likelihood as `scoring=` callables."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sktbm._algorithms.modularity import modularity
 from sktbm._estimators.aggregator import Aggregator
 from sktbm._estimators.base import TensorEstimator
+from sktbm._estimators.tensor_block_model import TensorBlockModel
 from sktbm._tensor import as_tensor
 
 
@@ -68,6 +69,47 @@ def modularity_scorer(estimator: Any, X: Any, y: Any = None) -> float:
             f"slices along mode {mode}. Give every step of the pipeline the same mode."
         )
     return modularity(tensor, mode, labels)
+
+
+def likelihood_scorer(estimator: Any, X: Any, y: Any = None) -> float:
+    """Rate a block model by its log lift per event; pass it as `scoring`.
+
+    This is the mean of `score_samples`, weighted by the slices' sums. On held-out
+    slices it compares numbers of clusters, transforms and seeds.
+
+    Parameters
+    ----------
+    estimator : TensorBlockModel or Pipeline
+        Fitted. A pipeline must end in the block model.
+    X : sparse.COO, SciPy sparse array or array-like
+        The non-negative slices to rate.
+    y : None
+        Ignored.
+
+    Returns
+    -------
+    float
+        Higher is better. 0 is no better than independent modes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktbm import TensorBlockModel
+    >>> from sktbm.metrics import likelihood_scorer
+    >>> X = np.kron(np.eye(2), np.ones((20, 20)))
+    >>> round(likelihood_scorer(TensorBlockModel(2).fit(X), X), 2)  # nearly log 2
+    0.66
+    """
+    *steps, model = _steps(estimator) or [estimator]
+    if not isinstance(model, TensorBlockModel):
+        raise TypeError(
+            "likelihood_scorer needs a TensorBlockModel, or a pipeline that ends in "
+            f"one; got {type(model).__name__}. For others, use modularity_scorer."
+        )
+    for step in steps:
+        X = step.transform(X)
+    totals, n_events = model._log_lifts(X)
+    return float(totals.sum() / (n_events.sum() or 1))
 
 
 def _steps(estimator: Any) -> list[Any]:

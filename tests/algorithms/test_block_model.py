@@ -1,5 +1,6 @@
 """The mathematics of the block model, against dense formulas."""
 
+import dataclasses
 import itertools
 import math
 
@@ -27,6 +28,8 @@ def setting(groups, seed, degree_correction=True, dispersion=1.0, size=9, count=
     rng = np.random.default_rng(seed)
     array = rng.poisson(rng.gamma(0.4, 3, size=(size,) * 3))
     problem = Problem.from_tensor(as_tensor(array), groups, degree_correction)
+    # These tests are of the formulas for a tensor that is observed in every cell.
+    problem = dataclasses.replace(problem, diagonals=[])
     labels = problem.labels([rng.permutation(np.arange(size) % count) for _ in groups])
     return (
         array,
@@ -206,6 +209,8 @@ def test_dispersion_counts_bursts_mirror_images_and_copies(
     means = mean * (1 + np.equal.outer(labels, labels))
     array = burst * np.random.default_rng(0).poisson(means[:, :, None], (80, 80, 5))
     array = np.tile(array + symmetric * array.transpose(1, 0, 2), n_copies)
-    problem = Problem.from_tensor(as_tensor(array), LAYERS, True)
+    problem = Problem.from_tensor(
+        as_tensor(array).without_diagonals([(0, 1)]), LAYERS, True
+    )
     found = Dispersion(problem).of_sums(problem.blocks(problem.labels([labels])))
     assert found * problem.copies == pytest.approx(expected, rel=0.15)

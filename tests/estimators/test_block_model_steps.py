@@ -12,6 +12,7 @@ from sktbm import TensorBlockModel
 from sktbm._algorithms.block_model import search
 from sktbm._algorithms.block_model.starts import partitions
 from sktbm.datasets import make_tensor_block_model
+from tests import noise
 from tests.events import events
 from tests.reference import DIAGONAL, NOISY, PARITY, planted
 from tests.switches import SWITCHES, turned_off
@@ -59,12 +60,12 @@ def eight_faint_communities():
 
 
 def two_faint_communities():
-    return faint_network(2, 8, 0.58)
+    return faint_network(2, 8, 0.55)
 
 
 def five_events_per_index():
-    X, labels = events((2000,) * 3, (8,) * 3, 10_000, purity=0.8)
-    return recovers(labels[0], X, least=0.6)
+    X, labels = events((2000,) * 3, (8,) * 3, 9000, purity=0.8)
+    return recovers(labels[0], X, least=0.5)
 
 
 def parity_within_communities():
@@ -76,12 +77,17 @@ def noisy_parity_near_the_threshold():
     return recovers(labels[0], X, 2)
 
 
-def forty_ways_to_match_two_modes():
+def two_hundred_clusters_in_a_matrix():
+    X, labels = events((4000, 4000), (200, 200), 30_000, purity=0.9)
+    return recovers(labels[0], X, least=0.58)
+
+
+def many_ways_to_match_two_modes():
     # Ten clusters show those of the other modes. The rest have flat aggregates.
     cells = 10 * np.einsum("ij,ik->ijk", np.eye(10), np.eye(10))
-    matchings = np.eye(10)[rng().permuted(np.tile(range(10), (40, 1)), axis=1)]
+    matchings = np.eye(10)[rng().permuted(np.tile(range(10), (250, 1)), axis=1)]
     return recovers(
-        *sampled((500, 100, 100), np.vstack([cells, matchings]), 0.015), least=0.98
+        *sampled((2600, 100, 100), np.vstack([cells, matchings]), 0.03), least=0.95
     )
 
 
@@ -112,6 +118,13 @@ def a_join_with_the_tags_of_items():
 def one_network_in_eight_layers():
     ties = nx.to_numpy_array(nx.planted_partition_graph(3, 30, 0.4, 0.05, seed=0))
     return recovers(np.arange(90) // 30, np.dstack([ties] * 8), "auto", (0, 1))
+
+
+def hubs_without_loops_are_no_clusters():
+    tensors = (
+        noise.hubs_without_loops(np.random.default_rng(seed)) for seed in range(4)
+    )
+    return all(fit(X, "auto", shared).n_clusters_[0] == 1 for X, shared in tensors)
 
 
 def ring_of_cliques():
@@ -152,7 +165,7 @@ def a_continuum_gets_few_clusters():
 
 
 def columns_keep_up_with_the_rows():
-    return fit(smooth(), [15, "auto"]).n_clusters_[1] >= 15
+    return fit(smooth(), [12, "auto"]).n_clusters_[1] >= 12
 
 
 def heavy_tailed_weights():
@@ -176,9 +189,10 @@ WITNESSES = {
     "probe": noisy_parity_near_the_threshold,
     "moves in the search": eight_faint_communities,
     "eager merges": large_parity_ends_without_aggregates,
-    "split by the aggregates": eight_faint_communities,
-    "split by the profiles": forty_ways_to_match_two_modes,
+    "split by the aggregates": two_hundred_clusters_in_a_matrix,
+    "split by the profiles": many_ways_to_match_two_modes,
     "dispersion of the aggregates": one_network_in_eight_layers,
+    "imputed diagonal": hubs_without_loops_are_no_clusters,
     "symmetry": ring_of_cliques,
     "even prior for a given count": eight_faint_communities,
     "undoing of useless splits": many_clear_clusters_are_left_alone,

@@ -16,11 +16,11 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks, estimator_html_repr
 
-from sktbm import HSC, Aggregator, GramEmbedding, Trimmer
+from sktbm import HSC, Aggregator, GramEmbedding, TensorBlockModel, Trimmer
 from tests.estimators.catalogue import ESTIMATORS, each_estimator, make, output
 from tests.reference import accuracy
 
-TRANSFORMERS = [Trimmer, GramEmbedding, Aggregator]
+TRANSFORMERS = [Trimmer, GramEmbedding, Aggregator, TensorBlockModel]
 VARIANTS = [HSC(init="hollow"), GramEmbedding(normalize=True)]
 
 

@@ -129,3 +129,29 @@ def test_bad_edges(edges, error, message):
 def test_bad_parameters(order, other_sizes, message):
     with pytest.raises(ValueError, match=message):
         from_hyperedges(EDGES, order, other_sizes=other_sizes)
+
+
+@pytest.mark.parametrize(
+    "container", [lambda named: list(named.values()), dict, xgi.Hypergraph]
+)
+def test_without_an_order_edges_of_any_size_are_columns(container):
+    named = {"z": ["b", "a"], "y": ["c"], "x": ["d", "a", "c"], "w": ["a", "b"]}
+    X, names = from_hyperedges(edges := container(named))
+    assert list(names["edge"]) == (
+        [0, 1, 2, 3] if isinstance(edges, list) else list(named)
+    )
+    members = [set(names["node"][column == 1]) for column in X.todense().T]
+    assert members == list(map(set, named.values()))
+
+
+@pytest.mark.parametrize(
+    ("edges", "options", "message"),
+    [
+        ([], {}, "empty"),
+        ([(1, 1)], {}, "repeats"),
+        ([(1, 2)], {"other_sizes": "drop"}, "needs an order"),
+    ],
+)
+def test_bad_input_without_an_order(edges, options, message):
+    with pytest.raises(ValueError, match=message):
+        from_hyperedges(edges, **options)

@@ -51,3 +51,10 @@ def test_figures_equal_the_dense_ones():
 @pytest.mark.parametrize("X", [np.zeros((3, 2, 2)), np.ones((1, 1)), np.eye(5)])
 def test_hopeless_tensors_get_no_estimator(X):
     assert diagnose(X).estimator is None
+
+
+def test_the_report_has_each_margin_once_and_ends_in_a_verdict():
+    report = str(diagnose(np.ones((300, 5, 4))))
+    assert report.count("3.51") == 1
+    assert report.endswith("dense enough to be clustered, with HollowSVD.")
+    assert "cannot be clustered" in str(diagnose(np.eye(5))).splitlines()[-1]

@@ -21,6 +21,8 @@ _SAMPLE_ENTRIES = 1 << 16
 _LEAST_SLICES = 3
 # Noiseless data would otherwise be worth infinitely many events.
 _LEAST_SHARE = 1e-6
+# The share of the noise that is taken to be left, even by as many parameters as cells.
+_LEAST_LEFT = 0.25
 
 
 class Dispersion:
@@ -29,26 +31,47 @@ class Dispersion:
     def __init__(self, problem: Problem) -> None:
         self.problem, tensor = problem, problem.tensor
         self.squares = float(tensor.slice_sums(0, power=2).sum())
-        n_cells = np.prod(list(map(np.count_nonzero, problem.shares)), dtype=float)
+        for modes, sums in problem.diagonals:
+            others = (
+                own @ own for m, own in enumerate(problem.shares) if m not in modes
+            )
+            self.squares += sums @ sums * math.prod(others)
+        self.n_cells = np.prod(list(map(np.count_nonzero, problem.shares)), dtype=float)
+        for diagonal in problem.diagonals:
+            self.n_cells *= 1 - 1 / len(diagonal.sums)
+        spread = math.prod(shares @ shares for shares in problem.shares)
+        total = problem.total + sum(own.sums.sum() for own in problem.diagonals)
+        self.of_independence = (self.squares - total**2 * spread) / total
+        # A fit can explain cells exactly, as in cliques, but a count is still an event,
+        # unless the cells vary less than that even around independence.
         self.floor = max(
-            _least_variance(tensor.least_magnitude, tensor.n_entries / n_cells),
+            min(tensor.least_step, self.of_independence),
+            tensor.least_magnitude * (1 - tensor.n_entries / self.n_cells),
             _LEAST_SHARE * tensor.value_range[1],
         )
 
     def of_cells(self, blocks: Blocks) -> float:
         """Divide the cells' residual sum of squares by the sum of their means."""
+        problem = self.problem
         spreads = [
             np.bincount(labels, _parts_of_clusters(shares, labels) ** 2)
-            for labels, shares in zip(blocks.labels, self.problem.shares, strict=True)
+            for labels, shares in zip(blocks.labels, problem.shares, strict=True)
         ]
         fitted = blocks.core.values**2 @ product_at(spreads, blocks.core.coords)
-        return max(float(self.squares - fitted) / self.problem.total, self.floor)
+        # In a small dense tensor, the fit absorbs much of the noise.
+        n_fitted = len(blocks.core.values) + sum(
+            problem.size(group) * (1 + math.log(blocks.count(group)))
+            for group in problem.groups
+        )
+        left = max(1 - n_fitted / self.n_cells, _LEAST_LEFT)
+        return max(float(self.squares - fitted) / problem.total / left, self.floor)
 
     def of_sums(self, blocks: Blocks) -> float:
         """Give the largest dispersion, of the cells or of an aggregate of two modes."""
-        problem = self.problem
+        problem, weight = self.problem, self.squares / self.problem.total
         of_pairs = (
-            s.dispersion(problem, blocks) / problem.copies for s in self._samples
+            s.dispersion(problem, blocks, weight) / problem.copies
+            for s in self._samples
         )
         return max([self.of_cells(blocks), *of_pairs])
 
@@ -70,7 +93,7 @@ class _Aggregate(NamedTuple):
     rows: np.ndarray
     sums: sp.coo_array
 
-    def dispersion(self, problem: Problem, blocks: Blocks) -> float:
+    def dispersion(self, problem: Problem, blocks: Blocks, weight: float) -> float:
         """Give the median over the rows; the mean is ruled by a few hubs."""
         (first, second), core = self.pairs[0], blocks.core
         cells = np.hstack([core.coords[list(pair)] for pair in self.pairs])
@@ -86,27 +109,36 @@ class _Aggregate(NamedTuple):
         )
         own, own_parts = own[self.rows], own_parts[self.rows]
 
+        # The diagonal is not observed.
+        is_square = first in other_modes
+        unseen = totals.diagonal()[own] * other_parts[self.rows] if is_square else 0
+
         values, (rows, columns) = self.sums.data, self.sums.coords
-        means = (
-            totals[own[rows], others[columns]] * own_parts[rows] * other_parts[columns]
-        )
+        degrees = np.bincount(rows, values)
+        scales = degrees / np.maximum(totals.sum(axis=1)[own] - unseen, degrees)
+        means = totals[own[rows], others[columns]] * scales[rows] * other_parts[columns]
         squared_means = totals.power(2) @ np.bincount(others, other_parts**2)
         residuals = np.bincount(rows, values * (values - 2 * means))
-        residuals += own_parts**2 * squared_means[own]
+        residuals += scales**2 * (squared_means[own] - unseen**2)
         # A row pulls its cluster's means towards itself, and alone it tells nothing.
-        expected = np.bincount(rows, values) * (1 - own_parts)
         telling = own_parts < 0.99
-        typical = (
-            np.median(residuals[telling] / expected[telling]) if telling.any() else 0
-        )
-        fill = len(values) / math.prod(self.sums.shape)
-        return float(max(typical, _least_variance(values.min(), fill)))
+        ratios = residuals[telling] / (degrees * (1 - own_parts))[telling]
+        typical = np.median(ratios) if telling.any() else 0
+        # Over few columns, as with yes or no, the median is too low: a row's total is
+        # fitted, and a chi-square is skewed (Wilson and Hilferty, 1931). Making up for
+        # that beyond one entry's weight would discount real, gradual differences.
+        shares = problem.shares[second]
+        freedom = max(1 / (shares @ shares) - 1, 1)
+        unbiased = typical * (1 + 1 / freedom) / (1 - 2 / (9 * freedom)) ** 3
+        # The same floor as for the cells, of which a share `fill` are not empty.
+        fill = len(values) / len(self.rows) / (self.sums.shape[1] - is_square)
+        return float(max(typical, min(unbiased, weight), values.min() * (1 - fill)))
 
 
 def _sample(problem: Problem, group: Group) -> Iterator[_Aggregate]:
     """Sum evenly spaced slices of a group down to each other group, and to itself."""
     tensor = problem.tensor
-    occupied = np.flatnonzero(sum(problem.degrees[mode] for mode in group.modes))
+    occupied = np.flatnonzero(sum(tensor.degrees[mode] for mode in group.modes))
     stride = min(tensor.n_entries // _SAMPLE_ENTRIES, len(occupied) // _LEAST_SLICES)
     rows = occupied[:: max(stride, 1)]
     samples = {mode: tensor.take_slices(mode, rows) for mode in group.modes}
@@ -118,14 +150,6 @@ def _sample(problem: Problem, group: Group) -> Iterator[_Aggregate]:
         if pairs := [(a, b) for a in group.modes for b in modes if a != b]:
             sums = sum(samples[a].pair_sums(a, b) for a, b in pairs)
             yield _Aggregate(pairs, rows, sp.coo_array(sums))
-
-
-def _least_variance(least: float, fill: float) -> float:
-    """Give the dispersion of cells of which a share `fill` hold `least`, and no more.
-
-    A fit can explain such cells exactly, as in cliques, but each is still one event.
-    """
-    return least * (1 - fill)
 
 
 def _parts_of_clusters(shares: np.ndarray, labels: np.ndarray) -> np.ndarray:

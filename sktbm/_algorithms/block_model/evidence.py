@@ -6,7 +6,7 @@ prior's concentration is fitted: a low one expects most blocks to be empty.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -14,8 +14,8 @@ from scipy.special import gammaln, xlogy
 from sktbm._algorithms.block_model.model import Blocks, Group, Problem
 from sktbm._tensor.compiler import compiled, helper
 
-# The Chinese restaurant process's weight for a new cluster. Below 1, it breaks ties
-# towards fewer clusters.
+# The Chinese restaurant process's least weight for a new cluster. Below 1, it breaks
+# ties towards fewer clusters.
 _NEW_CLUSTER = 0.5
 # The concentration is sought by doubling, from this many imagined events up to this
 # many for each real one. Beyond either end, the evidence hardly changes.
@@ -43,7 +43,7 @@ def assess(
 ) -> Fit:
     """Fit the concentration, climbing from `guess`, and give the evidence at it."""
     counts, volumes = blocks.core.values / dispersion, blocks.volumes()
-    n_events = problem.total / dispersion
+    n_events = counts.sum()
 
     def value(concentration: float) -> float:
         terms = _sum_block_terms(counts, volumes, concentration)
@@ -65,6 +65,12 @@ def assess(
     )
 
 
+def prior_share(fit: Fit) -> float:
+    """Give the imagined events' share of all, which does not depend on the unit."""
+    n_events = fit.blocks.core.values.sum() / fit.dispersion
+    return float(fit.concentration / (fit.concentration + n_events))
+
+
 def partition_prior(sizes: np.ndarray, group: Group) -> float:
     """Give the log prior odds of clusters of these sizes over a single cluster.
 
@@ -75,7 +81,7 @@ def partition_prior(sizes: np.ndarray, group: Group) -> float:
     if group.given:
         return float(gammaln(count + 1) - size * math.log(count))
     odds = gammaln(sizes).sum() - gammaln(size)
-    return float(odds + (count - 1) * math.log(_NEW_CLUSTER))
+    return float(odds + _log_weights(np.arange(1, count), size).sum())
 
 
 def prior_savings(sizes: np.ndarray, group: Group, pairs: np.ndarray) -> np.ndarray:
@@ -85,13 +91,23 @@ def prior_savings(sizes: np.ndarray, group: Group, pairs: np.ndarray) -> np.ndar
         saving = sizes.sum() * math.log(count / (count - 1)) - math.log(count)
         return np.full(len(pairs), saving)
     odds = gammaln(sizes[pairs].sum(axis=1)) - gammaln(sizes[pairs]).sum(axis=1)
-    return odds - math.log(_NEW_CLUSTER)
+    return odds - _log_weights(len(sizes) - 1, sizes.sum())
+
+
+def _log_weights(counts: Any, size: int) -> np.ndarray:
+    """Give the log weight of one more cluster than `counts`.
+
+    It follows the weight that would best explain so many, or thirty small cliques would
+    each pay as if it were the second. It falls again as clusters become single indices.
+    """
+    fitted = counts * (1 - counts / size) ** 2 / math.log1p(size)
+    return np.log(np.maximum(fitted, _NEW_CLUSTER))
 
 
 def one_cluster_likelihood(problem: Problem, dispersion: float) -> float:
     """Give the log probability of the events together with one cluster per group."""
     n_events = problem.total / dispersion
-    activities = sum(map(np.sum, map(xlogy, problem.degrees, problem.shares)))
+    activities = sum(map(np.sum, map(xlogy, problem.tensor.degrees, problem.shares)))
     poisson = xlogy(n_events, n_events) - n_events
     poisson -= problem.tensor.log_factorials(dispersion)
     sizes = np.array([problem.size(group) for group in problem.groups])

@@ -1,15 +1,80 @@
-"""The fitted mean of a cell."""
+"""The activities and the core, and the mean of a cell that follows from them."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._tensor import MemoryTensor
+from sktbm._algorithms.block_model.counts import Weighing
+from sktbm._algorithms.block_model.memberships import pack, unpack
+from sktbm._algorithms.block_model.model import (
+    Labels,
+    count_blocks,
+    indicator,
+    product_at,
+)
+from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
 
 # Cells are taken in batches that reach about this many blocks.
 _BATCH = 1 << 20
+
+
+class Means(NamedTuple):
+    """The parameters of the cells' means; the lists have one item per mode."""
+
+    activity: list[np.ndarray]
+    # Packed: each index's membership of each cluster, times its activity there.
+    loadings: list[Any]
+    core: MemoryTensor
+
+
+def fit_means(
+    tensor: Tensor,
+    labels: Labels,
+    memberships: Sequence[Any],
+    weighing: Weighing,
+    degree_correction: bool,
+) -> Means:
+    """Fit the means to all entries, those on the diagonals too."""
+    order = tensor.order
+    weights = weighing.apply(tensor.split_signs() if tensor.is_signed else tensor)
+    activity = [np.ones(size) for size in tensor.shape]
+    loadings: list[Any] = [None] * order
+    for mode, own in enumerate(memberships):
+        if own is not None:
+            is_even = not (degree_correction and tensor.n_entries)
+            degrees = activity[mode] if is_even else weights.degrees[mode]
+            packed = own if isinstance(own, tuple) else memberships[own]
+            activity[mode], loadings[mode] = _relative_to_clusters(
+                degrees, labels[mode], unpack(packed)
+            )
+
+    core = count_blocks(weights, [*labels, np.arange(2)][: weights.order])
+    coords, sums = core.coords[:order], core.values
+    if tensor.is_signed:
+        sums = np.where(core.coords[order], -sums, sums)
+    volumes = product_at(list(map(np.bincount, labels)), coords)
+    with np.errstate(over="ignore"):
+        means = np.ldexp(sums / volumes, weighing.exponent)
+    core = MemoryTensor(coords, means, core.shape[:order]).aggregate(range(order))
+    return Means(activity, loadings, core)
+
+
+def _relative_to_clusters(
+    degrees: np.ndarray, labels: np.ndarray, weights: sp.csr_array
+) -> tuple[np.ndarray, Any]:
+    """Give the activities, which average 1 in each cluster, and the loadings."""
+    means = np.bincount(labels, degrees) / np.bincount(labels)
+    # A cluster of a shared group may be idle in one of its modes.
+    units = np.where(means > 0, means, degrees.mean())
+    activity = np.where(means[labels] > 0, degrees / units[labels], 1.0)
+    # An index with entries on the diagonal alone has a label, but no memberships.
+    unplaced = sp.diags_array(1.0 * (np.diff(weights.indptr) == 0))
+    weights = weights + unplaced @ indicator(labels).T
+    loadings = sp.diags_array(degrees) @ weights @ sp.diags_array(1 / units)
+    return activity, pack(sp.csr_array(loadings))
 
 
 def expected_values(

@@ -43,6 +43,7 @@ def fit_block_model(
     tensor: Tensor,
     groups: Sequence[Group],
     shape: tuple[int, ...],
+    layers: int | None,
     settings: Settings,
     rng: np.random.Generator,
     report: Callable[[str, Fit], None],
@@ -54,7 +55,7 @@ def fit_block_model(
     """
 
     def weighed(counts: str) -> tuple[Weighing, Problem]:
-        weighing = Weighing.for_tensor(tensor, counts)
+        weighing = Weighing.for_tensor(tensor, counts, layers)
         weights = weighing.apply(tensor)
         return weighing, Problem.from_tensor(
             weights, groups, settings.degree_correction

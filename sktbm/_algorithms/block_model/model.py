@@ -3,11 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from sktbm._algorithms.block_model.diagonal import (
+    Diagonal,
+    impute,
+    imputed_blocks,
+    pairs_of,
+)
 from sktbm._tensor import MemoryTensor, Tensor
 
 # For each mode, the cluster of each index. Clusters count from 0 and none is empty.
@@ -37,8 +43,9 @@ class Problem:
 
     tensor: Tensor
     groups: Sequence[Group]
-    degrees: Sequence[np.ndarray]
     shares: Sequence[np.ndarray]
+    # What the diagonals would hold; the tensor has no entries there.
+    diagonals: Sequence[Diagonal]
     # How often symmetry stores each event, and each block: 2 for undirected ties.
     copies: int
 
@@ -47,25 +54,22 @@ class Problem:
         cls, tensor: Tensor, groups: Sequence[Group], degree_correction: bool
     ) -> "Problem":
         """Set each index's share of its mode by its degree, or evenly."""
-        degrees = tensor.degrees
         clustered = {mode for group in groups for mode in group.modes}
-        activities = [
-            degree
-            if degree_correction or mode not in clustered
-            else np.ones(len(degree))
-            for mode, degree in enumerate(degrees)
-        ]
+        pairs = pairs_of([group.modes for group in groups])
+        shares, diagonals = impute(
+            tensor.degrees, pairs, set() if degree_correction else clustered
+        )
         copies = math.prod(
             math.factorial(len(group.modes))
             for group in groups
             if tensor.is_symmetric(group.modes)
         )
-        return cls(tensor, groups, degrees, [a / a.sum() for a in activities], copies)
+        return cls(tensor, groups, shares, diagonals, copies)
 
     @property
     def total(self) -> float:
         """The sum of all entries."""
-        return float(self.degrees[0].sum())
+        return float(self.tensor.degrees[0].sum())
 
     def without(self, summed: Sequence[Group]) -> tuple["Problem", list[int]]:
         """Sum out some groups; give the modes that are left too."""
@@ -76,12 +80,13 @@ class Problem:
             for group in self.groups
             if group not in summed
         ]
-        degrees, shares = (
-            [own[m] for m in kept] for own in (self.degrees, self.shares)
-        )
-        return Problem(
-            self.tensor.aggregate(kept), groups, degrees, shares, self.copies
-        ), kept
+        diagonals = [
+            Diagonal((kept.index(a), kept.index(b)), sums)
+            for (a, b), sums in self.diagonals
+            if a in kept
+        ]
+        tensor, shares = self.tensor.aggregate(kept), [self.shares[m] for m in kept]
+        return Problem(tensor, groups, shares, diagonals, self.copies), kept
 
     def size(self, group: Group) -> int:
         """Count the indices of a group."""
@@ -103,18 +108,18 @@ class Problem:
         return list(map(np.bincount, labels, self.shares))
 
     def blocks(self, labels: Labels) -> "Blocks":
-        """Sum the entries by block: one pass."""
-        masses = self.masses(labels)
-        # The other modes then have the fewest combinations of clusters.
-        mode = int(np.argmax(list(map(len, masses))))
-        matrix, columns = self.tensor.profiles(labels, mode)
-        sums = (indicator(labels[mode]) @ matrix).tocoo()
-        del matrix
-        columns = np.insert(columns, mode, 0, axis=0).astype(sums.row.dtype)
-        coords = columns.take(sums.col, axis=1)
-        coords[mode] = sums.row
-        shape, n_threads = list(map(len, masses)), self.tensor.n_threads
-        return Blocks(labels, MemoryTensor(coords, sums.data, shape, n_threads), masses)
+        """Sum the entries by block, and fill in the diagonals: one pass."""
+        core, masses = count_blocks(self.tensor, labels), self.masses(labels)
+        # Less than half an event would only make a block dear that is rightly empty.
+        least = self.tensor.least_magnitude / 2
+        for diagonal in self.diagonals:
+            coords, sums = imputed_blocks(diagonal, labels, masses, least)
+            if len(sums):
+                filled = MemoryTensor(
+                    coords.astype(core.coords.dtype), sums, core.shape
+                )
+                core = core.overlay(filled).aggregate(range(core.order))
+        return Blocks(labels, core, masses)
 
 
 class Blocks(NamedTuple):
@@ -150,6 +155,20 @@ class Blocks(NamedTuple):
         core = MemoryTensor(coords, self.core.values, shape, n_threads)
         labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
         return Blocks(labels, core.aggregate(range(core.order)), masses)
+
+
+def count_blocks(tensor: Tensor, labels: Labels) -> Any:
+    """Sum the entries by block, into a tensor in memory: one pass."""
+    shape = [int(own.max()) + 1 for own in labels]
+    # The other modes then have the fewest combinations of clusters.
+    mode = int(np.argmax(shape))
+    matrix, columns = tensor.profiles(labels, mode)
+    sums = (indicator(labels[mode]) @ matrix).tocoo()
+    del matrix
+    columns = np.insert(columns, mode, 0, axis=0).astype(sums.row.dtype)
+    coords = columns.take(sums.col, axis=1)
+    coords[mode] = sums.row
+    return MemoryTensor(coords, sums.data, shape, tensor.n_threads)
 
 
 def relabelled(labels: Labels, group: Group, own: np.ndarray) -> Labels:

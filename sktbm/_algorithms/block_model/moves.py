@@ -56,9 +56,11 @@ def refine(
     overshoot. It is then undone, and is no step.
     """
     least_gain = tol * sum(map(problem.size, problem.groups))
-    path, share, n_idle = [fit.evidence], 1.0, 0
+    path, share, n_idle, is_still = [fit.evidence], 1.0, 0, False
     while len(path) <= max_iter and n_idle < 2:
-        trial = move(problem, fit, 1, rng, share)
+        # After a whole sweep that moved nothing, the next is known to move nothing.
+        trial = fit if is_still else move(problem, fit, 1, rng, share)
+        is_still = trial is fit and share == 1
         if trial.evidence >= fit.evidence:
             n_idle = n_idle + 1 if trial.evidence - fit.evidence <= least_gain else 0
             fit = trial

@@ -15,15 +15,15 @@ from sktbm._checks import memory_limit
 _FEW = 12
 _DECISIVE = 2
 # Any number stay if the weakest splits, but for a few strays, explain this share of the
-# median one. Planted clusters of like size give 0.25 to 1, and real data about 0.05.
-_LEVEL = 0.15
+# median one. Planted clusters of like size give 0.3 to 1, and real data mostly less.
+_LEVEL = 0.25
 _STRAYS = 0.02
 # The elbow: a split stays if it explains this share of all that the splits do.
 _ELBOW = 0.03
 # A smaller split stays if it is clear-cut. Its *purity* is the share of the doubt
 # between its sides that one event removes. That must reach this share of the whole
 # tree's, and this much outright.
-_RELATIVE_PURITY = 0.6
+_RELATIVE_PURITY = 0.8
 _LEAST_PURITY = 0.1
 
 
@@ -47,7 +47,9 @@ def cut_trees(
     caps, needed = Caps([], []), 1
     for group, tree in reversed(tree_of.items()):
         if group.n_clusters == "auto":
-            own = readable_level(tree)
+            # With no diagonal to go by, a hub seems to shun its own cluster.
+            is_lone = (blocks.sizes(group) == 1) & (len(group.modes) > 1)
+            own = readable_level(tree, is_lone)
             # The other groups are what tells the last one's clusters apart.
             own = tree.cut(needed) if own.max() + 1 < needed else own
         else:
@@ -90,21 +92,23 @@ def _within_memory(
     return counts
 
 
-def readable_level(tree: Tree) -> np.ndarray:
+def readable_level(tree: Tree, is_lone: np.ndarray) -> np.ndarray:
     """Give each cluster's parent: all that are clear-cut stay, and else the elbow.
 
     In a true block model, even the last split explains a clear part of the structure.
     Real data are seldom one: there the gains fade out, over far too many clusters.
+    A leaf that `is_lone` never counts as clear-cut.
     """
     n_leaves, gains = len(tree.children) + 1, tree.losses
     if n_leaves <= _FEW and (gains >= _DECISIVE * tree.savings).all():
         return np.arange(n_leaves)
     purity = max(_RELATIVE_PURITY * gains.sum() / tree.doubts.sum(), _LEAST_PURITY)
     prices = np.minimum(_ELBOW * gains.sum(), purity * tree.doubts)
-    weak, typical = np.quantile(gains - tree.savings, [_STRAYS, 0.5], method="lower")
+    weak, typical = np.quantile(gains, [_STRAYS, 0.5], method="lower")
     if weak >= _LEVEL * typical:
-        prices = np.minimum(prices, tree.savings + _LEVEL * weak)
-    surpluses = gains - prices
+        prices = np.minimum(prices, _LEVEL * weak)
+    parts_one = np.isin(tree.children, np.flatnonzero(is_lone)).any(axis=1)
+    surpluses = gains - np.where(parts_one, _ELBOW * gains.sum(), prices)
 
     # A weak split stays too if strong ones below it make up for it.
     worth = np.zeros(2 * n_leaves - 1)

@@ -17,6 +17,9 @@ from sktbm._algorithms.block_model.splits import (
 from sktbm._algorithms.block_model.starts.partitions import GRAM_RANK, Starts
 from sktbm._algorithms.block_model.starts.probing import probe
 
+# Among all partitions of noise, some reach lower log odds than these by chance. They
+# are "very strong" on the scale of Kass and Raftery (1995).
+_SIGNIFICANT = 5
 # After a start or a split, two sweeps do most of what any number would.
 _SWEEPS = 2
 # Modes that are fitted to each other's noise resist every single merge, though all of
@@ -26,6 +29,8 @@ _EAGERNESS = 3
 # Doubling even ten thousand equal clusters adds more.
 _NOTABLE = 0.05
 _NOTABLE_FOR_FINEST = 0.005
+# Sums that vary this many times as much as the cells do not do so by chance.
+_REPEATS = 1.5
 # Beyond this many clusters, moves between useless halves would double the time.
 _MANY = 128
 # From this many entries, the aggregates take seconds, and the Gram matrices far less.
@@ -69,10 +74,13 @@ class Search:
         # The starts below cost more, and are needed only where little was found.
         if ranks := starts.gram_ranks(fit):
             fit = self.challenge(fit, "Gram start", starts.from_gram(ranks))
-        if fit.evidence <= 0:
+        if fit.evidence <= _SIGNIFICANT:
             fit = self.challenge(fit, "faint start", starts.for_faint_signal())
-        if fit.evidence <= 0 and problem.tensor.order > 2:
+        if fit.evidence <= _SIGNIFICANT and problem.tensor.order > 2:
             fit = self.challenge(fit, "probe", probe(problem, self.rng))
+        if max(given) <= 1 and not self.is_significant(fit):
+            blocks = problem.blocks(problem.one_cluster())
+            fit = assess(problem, blocks, self.dispersion.of_sums(blocks))
         if fit.blocks.count(groups[-1]) == 1 and len(groups) > 2:
             fit = self.by_one_partner(fit)
         return fit
@@ -120,6 +128,19 @@ class Search:
             return fit
         return self.grow(other)
 
+    def is_significant(self, fit: Fit) -> bool:
+        """Tell whether a fit beats independence by more than chance would.
+
+        Where no unit of counts sets a floor, a fit to noise lowers the dispersion
+        that it is judged at. It must then also hold at that of independence.
+        """
+        problem = self.problem
+        unfitted = self.dispersion.of_independence
+        if _REPEATS * problem.tensor.least_step < fit.dispersion < unfitted:
+            judged = assess(problem, fit.blocks, unfitted)
+            fit = judged if judged.evidence > _SIGNIFICANT else merge(problem, judged)
+        return fit.evidence > _SIGNIFICANT
+
     def with_own_dispersion(self, fit: Fit) -> Fit:
         """Judge a fit by the variance that it leaves, and merge if that has risen."""
         dispersion = self.dispersion.of_sums(fit.blocks)
@@ -153,13 +174,16 @@ class Search:
         the clusters or raise the dispersion, and so hide what the other pairs show.
         """
         problem, others = self.problem, self.problem.groups[:-1]
+        repeats = fit.dispersion > _REPEATS * self.dispersion.of_cells(fit.blocks)
+        if not repeats and fit.evidence <= _SIGNIFICANT:
+            return fit
         for partner in sorted(others, key=problem.size, reverse=True):
             summed = [group for group in others if group != partner]
             if any(group.given > 1 for group in summed):
                 continue
             smaller, kept = problem.without(summed)
             found = Search(smaller, self.rng, lambda *_: None).run()
-            if found.evidence > 0 and found.blocks.count(smaller.groups[-1]) > 1:
+            if found.blocks.count(smaller.groups[-1]) > 1:
                 labels = problem.one_cluster()
                 for mode, own in zip(kept, found.blocks.labels, strict=True):
                     labels[mode] = own

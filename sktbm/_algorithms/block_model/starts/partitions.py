@@ -16,6 +16,7 @@ from sktbm._algorithms.block_model.starts.aggregates import (
 from sktbm._algorithms.block_model.starts.communities import communities
 from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import unit_rows
+from sktbm._checks import check_memory
 
 # The embedding's rank and power steps. More clusters than coordinates still lie apart,
 # as under a random projection; twice as many of either gave no better fits.
@@ -23,7 +24,8 @@ RANK, _STEPS = 32, 4
 # Near the threshold, the signal's eigenvalues lead by only some percent.
 _FAINT_STEPS = 32
 # A start has this many clusters per group, as far as a block keeps a few entries.
-_COUNTS = 32, 16, 8
+# The first count is for matrices, where it gains a little and costs nothing.
+_COUNTS = 64, 32, 16, 8
 _ENTRIES_PER_BLOCK = 4
 # On a vast tensor, it also keeps the profiles of a mode within this many sums.
 _MOST_SUMS = 1 << 24
@@ -45,6 +47,13 @@ class Starts:
     def from_aggregates(self) -> Labels:
         """Divide the SVD of the aggregates into more clusters than may be needed."""
         groups = self.problem.groups
+        size = max(map(self.problem.size, groups))
+        # Subspace iteration holds about six arrays of 4-byte numbers.
+        check_memory(
+            3 * size * RANK,
+            f"Embedding the {size:,} indices of a mode",
+            "Keep only the busier indices, or leave that mode unclustered.",
+        )
         aggregates = damped_aggregates(self.problem.tensor.fetchable())
         self.embeddings = self._embed(aggregates, [RANK] * len(groups), _STEPS)
         self.communities = {
@@ -119,7 +128,7 @@ class Starts:
 
     def _affordable_counts(self) -> list[int]:
         shape, n_entries = self.problem.tensor.shape, self.problem.tensor.n_entries
-        for count in _COUNTS:
+        for count in _COUNTS[len(shape) > 2 :]:
             n_blocks = math.prod(min(count, size) for size in shape)
             n_sums = min(max(shape) * n_blocks // count, n_entries)
             if n_blocks * _ENTRIES_PER_BLOCK <= n_entries and n_sums <= _MOST_SUMS:

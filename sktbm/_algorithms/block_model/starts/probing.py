@@ -32,9 +32,9 @@ def probe(problem: Problem, rng: np.random.Generator) -> Labels:
     tensor = problem.tensor
     rank = int(np.clip(_WIDEST ** (1 / (tensor.order - 1)), *_RANKS))
     n_trials = min(_MOST_WORK // tensor.n_entries + 1, min(tensor.shape), _MOST_TRIALS)
-    weights = [degree_weights(degrees)[:, None] for degrees in problem.degrees]
+    weights = [degree_weights(degrees)[:, None] for degrees in tensor.degrees]
     trivial = [
-        _unit(w * d[:, None]) for w, d in zip(weights, problem.degrees, strict=True)
+        _unit(w * d[:, None]) for w, d in zip(weights, tensor.degrees, strict=True)
     ]
 
     def centred(mode: int, block: np.ndarray) -> np.ndarray:
