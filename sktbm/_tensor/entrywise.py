@@ -84,6 +84,12 @@ def drop_diagonals(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Drop the entries that have one index in both modes of some pair."""
     wanted = ~on_diagonal(coords, pairs)
+    # The copy is held throughout a fit, and counts are mostly small.
+    if (
+        values.dtype.kind == "i"
+        and -(2**15) < values.min(initial=0) <= values.max(initial=0) < 2**15
+    ):
+        values = values.astype(np.int16)
     return np.compress(wanted, coords, axis=1), values[wanted]
 
 

@@ -119,6 +119,7 @@ class Search:
                 n_idle = 0
             if is_needed or gain > 0:
                 fit = self.with_own_dispersion(trial)
+            del trial  # Its core can be a fifth of the tensor.
         return fit
 
     def challenge(self, fit: Fit, stage: str, labels: Labels) -> Fit:

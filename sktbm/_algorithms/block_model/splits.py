@@ -67,6 +67,7 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
             firsts = np.flatnonzero(np.diff(parent_of) == 0)
             pairs = np.column_stack([firsts, firsts + 1])
             losses = merge_losses(fit._replace(blocks=blocks), group, pairs)
+            del blocks  # Or two cores of the largest size would be held at once.
             is_undone = np.isin(own, pairs[losses <= 0, 1])
             halved = relabelled(halved, group, own - is_undone)
     return halved
