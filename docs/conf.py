@@ -18,6 +18,7 @@ templates_path = ["templates"]
 exclude_patterns = ["examples", "templates"]
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 2
 
 autodoc_typehints = "none"
 autodoc_default_options = {
