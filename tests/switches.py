@@ -75,7 +75,7 @@ SWITCHES = {
     ],
     "undoing of useless splits": [(search, "_MANY", math.inf)],
     "purity in the tree": [(tree, "_PURITY_POWER", 0)],
-    "keep few decisive clusters": [(resolution, "_FEW", 0)],
+    "keep few decisive clusters": [(resolution, "_FEW", 1)],
     "keep level clusters": [(resolution, "_LEVEL", math.inf)],
     "keep pure clusters": [(resolution, "_LEAST_PURITY", math.inf)],
     "elbow": [(resolution, "readable_level", lambda _, leaves: np.arange(len(leaves)))],
