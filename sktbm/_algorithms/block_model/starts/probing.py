@@ -18,7 +18,7 @@ _RANKS = 2, 12
 _WIDEST = 144
 # Trials end at this many, or when they have covered this many entries in all.
 _MOST_TRIALS = 100
-_MOST_WORK = 1 << 25
+_MOST_WORK = 1 << 24
 # Few steps on the core, which would otherwise lead all trials to one mix.
 _CORE_STEPS = 3
 # A faint signal takes about ten steps on the tensor to grow out of the noise.
