@@ -44,7 +44,7 @@ def fit_clusters(
         return {"coords": coords, "values": values, "shape": model.n_clusters_}
 
     lifts = {"core": renumbered(model._lifts["core"])}
-    lifts["smoothing"] = model._lifts["smoothing"]
+    lifts |= {key: model._lifts[key] for key in ("smoothing", "tree")}
     classifier = model._classifier
     # A row counts once for each of its values, however often the fit mirrored it.
     n_mirrors = math.prod(math.factorial(len(group)) for group in layout.groups)

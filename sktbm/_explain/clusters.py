@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.lifts import cell_lifts, likeliest_clusters
+from sktbm._algorithms.block_model.lifts import likeliest_clusters
+from sktbm._explain.scores import cell_log_lifts
 from sktbm._tensor import as_tensor
 from sktbm.io._table.layout import Layout
 from sktbm.io._table.parts import Part, Table
@@ -27,7 +28,7 @@ class TableClusters:
     probabilities: list[np.ndarray]
     # The clusters as the leaves of their tree, so that neighbours are alike.
     orders: list[np.ndarray]
-    # The blocks' shares of the weights, and their smoothing.
+    # The blocks' shares of the weights, their smoothing, and perhaps a tree.
     lifts: dict[str, Any]
     # The same for the weights as the fit took them, with their transform.
     evidence: dict[str, Any]
@@ -56,6 +57,12 @@ class TableClusters:
         """The number of clusters in each column."""
         return tuple(map(len, self.orders))
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether nearly all rows are alone in their block, so only pairs tell."""
+        tree = self.lifts.get("tree")
+        return bool(tree and tree["share"] == 1)
+
     def sizes(self, mode: int) -> np.ndarray:
         """Count the values in each cluster."""
         return np.bincount(self.labels[mode])
@@ -82,8 +89,8 @@ class TableClusters:
 
     def log_lifts(self, part: Part) -> np.ndarray:
         """Give the log lift of each row."""
-        lifts, places = cell_lifts(self.lifts, self.blocks_of_rows(part))
-        return np.log(lifts)[places]
+        logs, places = cell_log_lifts(self.lifts, self.blocks_of_rows(part))
+        return logs[places]
 
     def place(self, table: Table, mode: int, n_jobs: int | None) -> tuple[Any, ...]:
         """Give the values that a table has in `mode`, their clusters, and how sure."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.lifts import block_lifts, cell_lifts
 from sktbm._explain.clusters import TableClusters
+from sktbm._explain.scores import block_lifts, cell_log_lifts, to_lifts
 from sktbm._tensor.profiles import distinct_cells
 
 # A smaller lift is not worth a reader's attention.
@@ -14,6 +14,8 @@ _PARTNERS_PER_COLUMN = 2
 _MOST_PARTNERS = 4
 # A further partner is listed if it explains this share of what the first does.
 _RUNNER_UP = 1 / 3
+# A column is compared with this many others, so that time grows with their number.
+_MOST_RELATED = 8
 
 
 class Partner(NamedTuple):
@@ -24,16 +26,43 @@ class Partner(NamedTuple):
     gain: float
 
 
+def related(clusters: TableClusters, mode: int) -> list[int]:
+    """List the other columns with several clusters; of many, the most related."""
+    others = [m for m, count in enumerate(clusters.counts) if m != mode and count > 1]
+    if tree := clusters.lifts.get("tree"):
+        others.sort(key=lambda other: -tree["strengths"][mode, other])
+        return sorted(others[:_MOST_RELATED])
+    return others
+
+
+def related_pairs(clusters: TableClusters) -> list[tuple[int, int]]:
+    """List the pairs of `related` columns that have several clusters."""
+    split = [mode for mode, count in enumerate(clusters.counts) if count > 1]
+    pairs = {(min(a, b), max(a, b)) for a in split for b in related(clusters, a)}
+    return sorted(pairs)
+
+
+def strongest_pairs(clusters: TableClusters) -> list[tuple[int, int]]:
+    """Rank the `related_pairs` by what they explain, without their mirror images."""
+    pairs, layout = related_pairs(clusters), clusters.layout
+    if layout.symmetric:
+        kinds = {tuple(map(layout.group_of, own)): own for own in pairs[::-1]}
+        pairs = sorted(kinds.values())
+    if tree := clusters.lifts.get("tree"):
+        return sorted(pairs, key=lambda own: -tree["strengths"][own])
+    return sorted(pairs, key=lambda own: -block_lifts(clusters.lifts, own).gains.sum())
+
+
 def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
     """List for each cluster its favourites in each other column."""
     partners: list[list[Partner]] = [[] for _ in range(clusters.counts[mode])]
     others = [m for m, count in enumerate(clusters.counts) if m != mode and count > 1]
-    for other in others:
+    for other in related(clusters, mode):
         for cluster, partner in _favourites(clusters, mode, [other]):
             partners[cluster].append(partner)
     # Some clusters favour only combinations, which no pair of columns shows.
     lonely = {cluster for cluster, own in enumerate(partners) if not own}
-    if lonely and len(others) > 1 and len(partners) > 1:
+    if lonely and len(others) > 1 and len(partners) > 1 and not clusters.is_sparse:
         for cluster, partner in _favourites(clusters, mode, others):
             if cluster in lonely:
                 partners[cluster].append(partner)
@@ -41,16 +70,24 @@ def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
 
 
 def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
-    """Give the `n` blocks that explain most, with their weights and lifts."""
+    """Give the `n` blocks that explain most, with their weights and lifts.
+
+    If the core is sparse, they are blocks of two columns, with -1 in the others.
+    """
+    if clusters.is_sparse:
+        found = [_strongest_of(clusters, own, n) for own in strongest_pairs(clusters)]
+        blocks, weights, lifts = map(np.concatenate, zip(*found, strict=True))
+        best = np.argsort(-weights * np.log(lifts), kind="stable")[:n]
+        return blocks[best], weights[best], lifts[best]
     coords = clusters.block_weights["coords"].copy()
     if clusters.layout.symmetric:
         for group in map(list, clusters.layout.groups):
             coords[group] = np.sort(coords[group], axis=0)
     blocks, places = distinct_cells(coords, clusters.counts)
     weights = np.bincount(places, clusters.block_weights["values"])
-    lifts, _ = cell_lifts(clusters.lifts, list(blocks))
-    best = np.argsort(-weights * np.log(lifts), kind="stable")[:n]
-    return blocks[:, best].T, weights[best], lifts[best]
+    logs, _ = cell_log_lifts(clusters.lifts, list(blocks))
+    best = np.argsort(-weights * logs, kind="stable")[:n]
+    return blocks[:, best].T, weights[best], to_lifts(logs[best])
 
 
 def lift_matrix(
@@ -60,9 +97,27 @@ def lift_matrix(
     rows, columns = (clusters.orders[m][clusters.orders[m] < most] for m in modes)
     blocks = block_lifts(clusters.lifts, modes)
     shown = (blocks.coords < most).all(axis=0)
-    matrix = np.full((len(rows), len(columns)), clusters.lifts["smoothing"], float)
+    matrix = np.full((len(rows), len(columns)), blocks.smoothing, float)
     matrix[tuple(blocks.coords[:, shown])] = blocks.lifts[shown]
     return matrix[np.ix_(rows, columns)], rows, columns
+
+
+def _strongest_of(
+    clusters: TableClusters, pair: tuple[int, int], n: int
+) -> tuple[np.ndarray, ...]:
+    """Give the `n` blocks of two columns that explain most."""
+    (first, second), shares, lifts, _ = block_lifts(clusters.lifts, pair)
+    if clusters.layout.symmetric and pair[1] in clusters.layout.group_of(pair[0]):
+        # A block takes in its mirror image.
+        shares = shares * (np.sign(second - first) + 1)
+    best = np.argsort(-shares * np.log(lifts), kind="stable")
+    best = best[shares[best] > 0][:n]
+    blocks = np.full((len(best), len(clusters.counts)), -1, np.int32)
+    blocks[:, pair] = np.transpose([first[best], second[best]])
+    weights = shares[best] * clusters.block_weights["values"].sum()
+    # Counts that have been through shares must come back whole.
+    is_whole = np.allclose(weights, np.rint(weights), rtol=1e-9, atol=0)
+    return blocks, np.rint(weights) if is_whole else weights, lifts[best]
 
 
 def _strongest(partners: list[Partner]) -> list[Partner]:

@@ -58,7 +58,7 @@ def blocks(clusters: TableClusters, n: int) -> Columns:
     columns, result = clusters.layout.modes, {}
     for mode, column in enumerate(columns):
         names = np.array([own.name for own in describe(clusters, mode)], object)
-        result[column] = names[found[:, mode]]
+        result[column] = np.ma.array(names[found[:, mode]], mask=found[:, mode] < 0)
     return result | {
         own_name("weight", columns): weights,
         own_name("lift", columns): lifts,

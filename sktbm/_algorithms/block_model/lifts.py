@@ -1,40 +1,33 @@
 """How much likelier events are under the fitted clusters than under independence."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp
 
 from sktbm._algorithms.block_model.model import Labels, count_blocks, product_at
+from sktbm._algorithms.block_model.smoothing import fit_smoothing
 from sktbm._tensor import MemoryTensor, Tensor
-from sktbm._tensor.profiles import distinct_cells, locate_cells
+from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.threads import spans
 
 # Slices are rated in batches of about this many slices × clusters.
 _BATCH = 1 << 20
 
 
-class BlockLifts(NamedTuple):
-    """Non-empty blocks, with their shares of the weights and their smoothed lifts."""
-
-    coords: np.ndarray
-    shares: np.ndarray
-    lifts: np.ndarray
-
-    @property
-    def gains(self) -> np.ndarray:
-        """What each block adds to the mean log lift."""
-        return self.shares * np.log(self.lifts)
-
-
-def describe_lifts(tensor: Tensor, labels: Labels, smoothing: float) -> dict[str, Any]:
+def describe_lifts(tensor: Tensor, labels: Labels) -> dict[str, Any]:
     """Collect what `log_lifts` needs, from the untransformed training entries."""
     scaled = tensor.scaled_down(tensor.safe_exponent())
     core = count_blocks(scaled, labels)
     shares = core.values / core.values.sum()
-    return {
+    blocks = MemoryTensor(core.coords, shares, core.shape)
+    # "smoothing" is the share of each lift that is replaced by 1.
+    fitted = {"smoothing": 1.0, "tree": None}
+    if tensor.n_entries:
+        fitted = fit_smoothing(scaled, labels, blocks)
+    return fitted | {
         # An index that never occurs gets the bin after the last cluster.
         "labels": [
             np.where(degrees > 0, own, count)
@@ -43,37 +36,8 @@ def describe_lifts(tensor: Tensor, labels: Labels, smoothing: float) -> dict[str
             )
         ],
         "core": {"coords": core.coords, "values": shares, "shape": core.shape},
-        # The share of each lift that is replaced by 1.
-        "smoothing": smoothing,
         "event": tensor.typical_magnitude() if tensor.n_entries else 1.0,
     }
-
-
-def block_lifts(lifts: dict[str, Any], modes: Sequence[int]) -> BlockLifts:
-    """Give the blocks of some `modes`, with the others summed out."""
-    core, smoothing = MemoryTensor(**lifts["core"]).aggregate(modes), lifts["smoothing"]
-    raw = core.values / np.maximum(product_at(core.degrees, core.coords), 1e-300)
-    return BlockLifts(core.coords, core.values, (1 - smoothing) * raw + smoothing)
-
-
-def cell_lifts(
-    lifts: dict[str, Any], cells: Sequence[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give the lifts of the distinct `cells` of clusters, and each cell's place there.
-
-    A mode in which a cell has the bin after the last cluster is summed out.
-    """
-    counts = np.array(lifts["core"]["shape"])
-    distinct, places = distinct_cells(cells, (counts + 1).tolist())
-    is_known = (distinct < counts[:, None]).view(np.int8)
-    patterns, kinds = distinct_cells(is_known, [2] * len(counts))
-    found = np.ones(len(kinds))
-    for kind, pattern in enumerate(patterns.T):
-        if len(modes := np.flatnonzero(pattern).tolist()) > 1:
-            blocks, own = block_lifts(lifts, modes), np.flatnonzero(kinds == kind)
-            at = locate_cells(distinct[:, own][modes], blocks.coords)
-            found[own] = np.append(blocks.lifts, lifts["smoothing"])[at]
-    return found, places
 
 
 def log_lifts(

@@ -11,7 +11,6 @@ from sktbm._algorithms.block_model.diagonal import pairs_of
 from sktbm._algorithms.block_model.evidence import (
     Fit,
     one_cluster_likelihood,
-    prior_share,
 )
 from sktbm._algorithms.block_model.expectation import Means, fit_means
 from sktbm._algorithms.block_model.fitting import Settings, fit_block_model
@@ -110,7 +109,7 @@ def estimate(
         "even_share": 0 if settings.degree_correction else 1 / shape[mode],
     }
     bounds, found_structure = [step + offset for step in path], fit.evidence > 0
-    caps, smoothing = outcome.caps, prior_share(fit)
+    caps = outcome.caps
     del outcome, problem, tensor, fit  # The passes below need the memory.
     means = fit_means(whole, labels, memberships, weighing, settings.degree_correction)
     if not np.isfinite([dispersion, *means.core.value_range]).all():
@@ -130,7 +129,7 @@ def estimate(
         caps,
         found_structure,
         classifier,
-        lifts=None if is_signed else describe_lifts(whole, labels, smoothing),
+        lifts=None if is_signed else describe_lifts(whole, labels),
     )
 
 
@@ -163,5 +162,5 @@ def _nothing_to_fit(
         caps=Caps([], []),
         found_structure=False,
         classifier={"is_signed": tensor.is_signed, "sizes": np.ones(1)},
-        lifts=None if tensor.is_signed else describe_lifts(tensor, labels, smoothing=1),
+        lifts=None if tensor.is_signed else describe_lifts(tensor, labels),
     )

@@ -2,14 +2,19 @@
 
 from html import escape
 from importlib.resources import files
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.lifts import block_lifts
 from sktbm._explain.clusters import TableClusters
-from sktbm._explain.relations import Partner, goes_with, lift_matrix, strongest_blocks
+from sktbm._explain.relations import (
+    Partner,
+    goes_with,
+    lift_matrix,
+    strongest_blocks,
+    strongest_pairs,
+)
 from sktbm._explain.report import pictures
 from sktbm._explain.report.markup import (
     amount,
@@ -28,6 +33,8 @@ from sktbm.io._table.parts import Table
 
 # These limits keep a page readable, and under 2 MB whatever the model.
 _MOST_CLUSTERS = 180
+_MOST_COLUMNS = 45
+_COLUMNS_IN_A_TITLE = 8
 _UNFOLDED_CLUSTERS = 8
 _MOST_PATTERNS = 6
 _MOST_MAPS = 6
@@ -42,7 +49,11 @@ class Page:
     def __init__(self, clusters: TableClusters, rows: Table) -> None:
         self.clusters, self.layout = clusters, clusters.layout
         self.words = Wording(clusters)
-        self.most = max(_MOST_CLUSTERS // (len(self.words.split) or 1), 1)
+        self.pairs = strongest_pairs(clusters)
+        modes = chain(*self.pairs, range(len(clusters.counts)))
+        ranked = list(dict.fromkeys(map(self.layout.group_of, modes)))[:_MOST_COLUMNS]
+        self.groups = [group for group in self.layout.groups if group in ranked]
+        self.most = _MOST_CLUSTERS // min(len(self.words.split) or 1, _MOST_COLUMNS)
         self.timelines = find_timelines(clusters, rows)
         self.findings = examine(clusters, rows, self.timelines, self.most)
 
@@ -53,7 +64,7 @@ class Page:
             sections.append(("The strongest patterns", self._patterns()))
         if self.timelines:
             sections.append(("Activity over time", self._over_time()))
-        for group in self.layout.groups:
+        for group in self.groups:
             sections.append(
                 (f"Clusters of {words.column(*group)}", self._column(group))
             )
@@ -67,13 +78,19 @@ class Page:
             f'<section id="s{at}"><h2>{title}</h2>{content}</section>'
             for at, (title, content) in enumerate(sections)
         )
+        title, heading = listed(words.titles), words.column(*range(len(words.titles)))
+        if len(words.titles) > _COLUMNS_IN_A_TITLE:
+            title = heading = counted(len(words.titles), "column")
+        overview = words.overview(self.findings)
+        if n_weaker := len(self.layout.groups) - len(self.groups):
+            overview += note(f"Left out below: {counted(n_weaker, 'weaker column')}.")
         return (
             '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width,initial-scale=1">'
-            f"<title>Clusters of {escape(listed(words.titles))}</title><style>"
+            f"<title>Clusters of {escape(title)}</title><style>"
             f"{(files(__package__) / 'style.css').read_text('utf-8')}</style></head>"
-            f"<body><header><h1>Clusters of {words.column(*range(len(words.titles)))}"
-            f"</h1>{words.overview(self.findings)}<nav>{links}</nav></header>"
+            f"<body><header><h1>Clusters of {heading}"
+            f"</h1>{overview}<nav>{links}</nav></header>"
             f"<main>{body}</main><footer>"
             "“By chance” means: if each value were as common as it is, but the columns "
             "had nothing to do with each other. Clusters fit the rows that they come "
@@ -84,23 +101,30 @@ class Page:
     def _patterns(self) -> str:
         words, blocks = self.words, strongest_blocks(self.clusters, 50 * _MOST_PATTERNS)
         shown: list[Any] = []
+        is_sparse = self.clusters.is_sparse
         for at, weight, lift in zip(*blocks, strict=True):
-            # Blocks with two clusters in common are variants of one pattern.
-            is_new = all((at == own[0])[words.split].sum() < 2 for own in shown)
+            # Blocks with two clusters in common are variants of one pattern; so are
+            # pairs with one.
+            common = (((at == own[0]) & (at >= 0))[words.split].sum() for own in shown)
+            is_new = all(n < 2 - is_sparse for n in common)
             if is_new and lift > 1 and len(shown) < _MOST_PATTERNS:
                 shown.append((at, weight, lift))
         rows = [
             [
                 *(
-                    f"<small>{words.column(m)}</small> {words.cluster(m, at[m])}"
+                    words.combination({m: at[m]})
+                    if is_sparse
+                    else f"<small>{words.column(m)}</small> {words.cluster(m, at[m])}"
                     for m in words.split
+                    if at[m] >= 0
                 ),
                 f"{amount(weight)} <small>{words.weight}</small>",
                 f"<strong>{ratio(lift)}</strong> <small>chance</small>",
             ]
             for at, weight, lift in shown
         ]
-        heads = [*map(words.column, words.split), words.weight, "lift"]
+        heads = ["cluster", "with"] if is_sparse else [*map(words.column, words.split)]
+        heads += [words.weight, "lift"]
         return note(
             "A cluster is named after its main members, and “+12” means that it has 12 "
             "more. The <em>lift</em> says how many times as often a combination occurs "
@@ -185,18 +209,13 @@ class Page:
 
     def _maps(self) -> str:
         words, clusters = self.words, self.clusters
-        pairs = list(combinations(words.split, 2))
-        if self.layout.symmetric:
-            kinds = {tuple(map(self.layout.group_of, own)): own for own in pairs[::-1]}
-            pairs = sorted(kinds.values())
-        pairs.sort(key=lambda own: -block_lifts(clusters.lifts, own).gains.sum())
         content = note(
             "Each square is the lift of two clusters: red where they meet more often "
             "than by chance, blue where less. Similar clusters stand side by side, and "
             "the columns that are most closely related come first. A wide map scrolls "
             "sideways."
         )
-        for pair in pairs[:_MOST_MAPS]:
+        for pair in self.pairs[:_MOST_MAPS]:
             lifts, *shown = lift_matrix(clusters, pair, _CLUSTERS_IN_A_MAP)
             rows, columns = (
                 [words.described[mode][cluster].name for cluster in own]
@@ -212,7 +231,10 @@ class Page:
                 if (n := clusters.counts[mode] - _CLUSTERS_IN_A_MAP) > 0
             ]:
                 content += note(f"Left out: {listed(left_out)}.")
-        if (n_weaker := len(pairs) - _MOST_MAPS) > 0:
+        pairs = combinations(words.split, 2)
+        kind: Any = self.layout.group_of if self.layout.symmetric else int
+        n_pairs = len({(kind(first), kind(second)) for first, second in pairs})
+        if (n_weaker := n_pairs - _MOST_MAPS) > 0:
             content += note(f"Left out: {counted(n_weaker, 'weaker pair')} of columns.")
         return content
 
@@ -220,21 +242,25 @@ class Page:
         if not self.findings.unusual:
             return note("No row has a combination of clusters that is notably rare.")
         words = self.words
-        heads = ["row", *map(words.column, range(len(words.titles)))]
-        heads += [words.weight] * (self.layout.values is not None)
+        names = [*map(words.column, range(len(words.titles)))]
+        names += [words.weight] * (self.layout.values is not None)
         content = note(
             "These rows join clusters that seldom meet, the rarest first. They may be "
             "mistakes, or just exceptions. Rows are counted from 0."
         )
-        by_reason: dict[str, list[Unusual]] = {}
-        for unusual in self.findings.unusual:
-            by_reason.setdefault(words.why_unusual(unusual), []).append(unusual)
-        for reason, blocks in list(by_reason.items())[:_MOST_REASONS]:
+        by_reason: dict[tuple[str, tuple[int, ...]], list[Unusual]] = {}
+        reasons = words.why_unusual(self.findings.unusual)
+        for why, unusual in zip(reasons, self.findings.unusual, strict=True):
+            by_reason.setdefault(why, []).append(unusual)
+        for (reason, modes), blocks in list(by_reason.items())[:_MOST_REASONS]:
+            shown = list(range(len(names)))
+            if len(words.titles) > _MOST_COLUMNS:
+                shown = [*modes[:_MOST_COLUMNS], *shown[len(words.titles) :]]
+            heads = ["row", *(names[m] for m in shown)]
+            firsts = [row for own in blocks for row in own.rows][:ROWS_EACH]
             rows = [
-                [str(at), *(text(shorten(spell(v), _LONGEST_VALUE)) for v in values)]
-                for at, values in [row for own in blocks for row in own.rows][
-                    :ROWS_EACH
-                ]
+                [str(at), *(text(shorten(spell(v[m]), _LONGEST_VALUE)) for m in shown)]
+                for at, v in firsts
             ]
             content += (
                 f'<div class="unusual"><p>{reason}</p>'

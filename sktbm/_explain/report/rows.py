@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.lifts import cell_lifts
 from sktbm._explain.clusters import TableClusters
+from sktbm._explain.scores import cell_log_lifts
 from sktbm.io._table.backends import take
 from sktbm.io._table.bins import Bins
 from sktbm.io._table.parts import Part, Table, itemwise
@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
 class Unusual(NamedTuple):
     """A block with a low lift, its number of rows, and the first few by position."""
 
-    lift: float
+    log_lift: float
     block: tuple[int, ...]
     n_rows: int
     rows: list[tuple[int, list[Any]]]
@@ -94,13 +94,13 @@ def _examine(
     clusters: TableClusters, timelines: dict[int, Timeline], most: int, part: Part
 ) -> Findings:
     blocks, weights = clusters.blocks_of_rows(part), part.weights.astype(np.float64)
-    lifts, places = cell_lifts(clusters.lifts, blocks)
+    logs, places = cell_log_lifts(clusters.lifts, blocks)
     is_unseen = np.equal(np.transpose(blocks), clusters.counts).any(1) & (weights > 0)
     totals = (
         len(weights),
         is_unseen.sum(),
         weights.sum(),
-        np.log(lifts)[places] @ weights,
+        logs[places] @ weights,
     )
 
     activity = {}
@@ -114,8 +114,8 @@ def _examine(
             activity[time, mode] = sums.reshape(shape)
 
     unusual = []
-    for place in np.argsort(lifts, kind="stable")[:_MOST_UNUSUAL]:
-        if lifts[place] < _UNUSUAL_BELOW:
+    for place in np.argsort(logs, kind="stable")[:_MOST_UNUSUAL]:
+        if logs[place] < np.log(_UNUSUAL_BELOW):
             at = np.flatnonzero(places == place)
             columns = [*part.layout.modes, part.layout.values]
             values = [
@@ -125,16 +125,17 @@ def _examine(
                 zip(at.tolist(), map(list, zip(*values, strict=True)), strict=False)
             )
             block = tuple(int(own[at[0]]) for own in blocks)
-            unusual.append(Unusual(lifts[place], block, len(at), rows))
+            unusual.append(Unusual(logs[place], block, len(at), rows))
     return Findings(np.array(totals, dtype=np.float64), activity, unusual)
 
 
 def _join(first: Findings, second: Findings) -> Findings:
     unusual = {own.block: own for own in first.unusual}
-    for lift, block, n_rows, rows in second.unusual:
-        earlier = unusual.get(block, Unusual(lift, block, 0, []))
+    for log_lift, block, n_rows, rows in second.unusual:
+        earlier = unusual.get(block, Unusual(log_lift, block, 0, []))
         rows = earlier.rows + [(int(first.totals[0]) + at, own) for at, own in rows]
-        unusual[block] = Unusual(lift, block, earlier.n_rows + n_rows, rows[:ROWS_EACH])
+        n_rows += earlier.n_rows
+        unusual[block] = Unusual(log_lift, block, n_rows, rows[:ROWS_EACH])
     return Findings(
         first.totals + second.totals,
         {key: own + second.activity[key] for key, own in first.activity.items()},

@@ -1,14 +1,14 @@
 """The report's sentences: what was found, and why a row is unusual."""
 
-from itertools import combinations
-
 import numpy as np
 
-from sktbm._algorithms.block_model.lifts import block_lifts, cell_lifts
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
+from sktbm._explain.relations import related_pairs, strongest_pairs
 from sktbm._explain.report.markup import listed, percent, ratio, text
 from sktbm._explain.report.rows import Findings, Unusual
+from sktbm._explain.scores import block_lifts, to_lifts
+from sktbm._tensor.profiles import locate_cells
 from sktbm._text import counted, shorten, spell
 from sktbm.io._table.bins import Bins
 
@@ -17,6 +17,8 @@ _LONGEST_COLUMN = 40
 _N_COLOURS = 6
 # Below this typical lift, the clusters are called weak.
 _WEAK = 1.1
+# Many columns multiply up to lifts whose digits tell a reader nothing.
+_HUGE = 1e9
 _CYCLES = {
     "hour": "hours of the day",
     "weekday": "days of the week",
@@ -106,32 +108,42 @@ class Wording:
             return f"{values} in {count:,} clusters, largest first."
         if self.clusters.asked[mode] == 1 or len(self.clusters.labels[mode]) == 1:
             return f"One cluster is all that the model could give its {values}."
-        hint = (
-            " A cluster needs more evidence where the first column repeats itself, so "
-            "a fit that lists this one first may find some."
-        )
-        found = f"No clear differences were found among its {values}."
-        return found + hint * (mode > 0 and len(self.split) > 1)
+        return f"No clear differences were found among its {values}."
 
-    def why_unusual(self, unusual: Unusual) -> str:
-        """Name the pair of clusters that makes a block rare, or else all of them."""
-        counts, lifts = self.clusters.counts, self.clusters.lifts
-        known = [mode for mode in self.split if unusual.block[mode] < counts[mode]]
-        pairs: list[tuple[int, ...]] = list(combinations(known, 2))
-        cells = np.tile(counts, (len(pairs), 1))
-        for cell, pair in zip(cells, map(list, pairs), strict=True):
-            cell[pair] = np.array(unusual.block)[pair]
-        found, places = cell_lifts(lifts, list(cells.T))
-        lift, modes = min(zip(found[places].tolist(), pairs, strict=True))
+    def why_unusual(self, unusual: list[Unusual]) -> list[tuple[str, tuple[int, ...]]]:
+        """Name the pair of clusters that makes each block rare, or else all of them."""
+        blocks = np.transpose([own.block for own in unusual])
+        is_known = blocks < np.array(self.clusters.counts)[:, None]
+        # For each block: a lift, its modes, and whether it never occurs.
+        rarest: list[tuple[float, tuple[int, ...], bool]] = [(np.inf, (), False)]
+        rarest *= len(unusual)
+        for pair in related_pairs(self.clusters):
+            found = block_lifts(self.clusters.lifts, pair)
+            places = locate_cells(blocks[list(pair)], found.coords)
+            lifts = np.append(found.lifts, found.smoothing)[places]
+            for at in np.flatnonzero(is_known[list(pair)].all(axis=0)):
+                rarest[at] = min(rarest[at], (lifts[at], pair, places[at] < 0))
+        return [self._reason(u, *own) for u, own in zip(unusual, rarest, strict=True)]
+
+    def _reason(
+        self, unusual: Unusual, lift: float, modes: tuple[int, ...], is_new: bool
+    ) -> tuple[str, tuple[int, ...]]:
+        clusters, block, more = self.clusters, unusual.block, ""
         # A pair is the reason if it accounts for half of the log lift.
-        if lift**2 > unusual.lift:
-            lift, modes = unusual.lift, tuple(known)
+        is_partial = 2 * np.log(lift) > unusual.log_lift
+        if is_partial and clusters.is_sparse and lift < 1:
+            more = ", and is not the only rare pair in these rows"
+        elif is_partial:
+            lift = float(to_lifts(unusual.log_lift))
+            modes = tuple(m for m in self.split if block[m] < clusters.counts[m])
+            seen = clusters.lifts["core"]["coords"][list(modes)].T
+            is_new = not (seen == [block[mode] for mode in modes]).all(axis=1).any()
         # Smoothing has raised so low a lift, often by far.
-        how = f"occurs at most {ratio(lift)} as often as by chance"
-        if lift <= lifts["smoothing"]:
+        how = f"occurs at most {ratio(max(lift, 1 / _HUGE))} as often as by chance"
+        if is_new:
             how = "never occurs in the rows that the clusters come from"
-        combination = self.combination({mode: unusual.block[mode] for mode in modes})
-        return f"{combination} {how}."
+        combination = self.combination({mode: block[mode] for mode in modes})
+        return f"{combination} {how}{more}.", modes
 
     def _found(self, group: tuple[int, ...]) -> str:
         count, subject = self.clusters.counts[group[0]], self.values(group[0])
@@ -139,13 +151,17 @@ class Wording:
         return f"<li>{self.column(*group)}: {subject} in {outcome}</li>"
 
     def _fitted(self) -> str:
-        smoothing = self.clusters.lifts["smoothing"]
-        blocks = block_lifts(self.clusters.lifts, self.split)
+        modes, where = self.split, ""
+        if self.clusters.is_sparse:
+            modes = list(strongest_pairs(self.clusters)[0])
+            where = f", most of all in {self.column(*modes)}"
+        blocks = block_lifts(self.clusters.lifts, modes)
+        smoothing = blocks.smoothing
         shares, lifts = blocks.shares[blocks.lifts > 1], blocks.lifts[blocks.lifts > 1]
         by_chance = (shares * (1 - smoothing) / (lifts - smoothing)).sum()
         whole = "those rows" if self.layout.values is None else f"their {self.weight}"
         return (
-            "Some clusters go together more than chance would have it. Their "
+            f"Some clusters go together more than chance would have it{where}. Their "
             f"combinations hold <strong>{percent(shares.sum())} of {whole}</strong>; "
             f"by chance they would hold {percent(by_chance)}."
         )
@@ -156,10 +172,11 @@ class Wording:
         rows = f"the {counted(int(n_rows), 'row')} examined for this page"
         if abs(log_lift) <= 1e-9 * weight:
             return f"The clusters can tell nothing about {rows}."
-        lift = float(np.exp(log_lift / weight))
+        lift = float(to_lifts(log_lift / weight))
+        factor = f"{lift:,.{1 + (lift < 2)}f}" if lift < _HUGE else f"over {_HUGE:,.0f}"
         sentence = (
             f"Among {rows}, they make a typical one <strong>"
-            f"{lift:,.{1 + (lift < 2)}f} times as likely</strong> as chance does"
+            f"{factor} times as likely</strong> as chance does"
         )
         if lift < 1:
             sentence += ", so <strong>these rows do not follow the clusters</strong>"

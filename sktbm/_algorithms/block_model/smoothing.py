@@ -1,0 +1,137 @@
+"""What sparse blocks are smoothed towards, and by how much: leave one event out."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.optimize import brentq
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
+from scipy.special import expit
+
+from sktbm._algorithms.block_model.model import Labels, product_at
+from sktbm._tensor import MemoryTensor, Tensor
+from sktbm._tensor.profiles import locate_cells
+from sktbm._tensor.sums import mix
+
+# This many cells fix a share to within a percent.
+_SAMPLE = 1 << 14
+# Entries that cover less of what independence would fill are mostly single events.
+_NEARLY_EMPTY = 0.1
+# If more of the events are alone in their block, the core would only recite them.
+_NEARLY_ALL = 0.9
+# Up to this many modes, a tree is kept only if it makes events a percent likelier.
+_FEW_MODES, _LEAST_GAIN = 8, 0.01
+_ROUNDING = 1e-9
+
+
+def fit_smoothing(tensor: Tensor, labels: Labels, core: MemoryTensor) -> dict[str, Any]:
+    """Fit the "smoothing" and the "tree" of a `core` whose values sum to 1."""
+    total = tensor.degrees[0].sum()
+    shares = [own / total for own in tensor.degrees]
+    coords, values = tensor.reduce_entries(partial(_sample, total=total), _join)
+    weights = np.maximum(values, 1 / _SAMPLE)
+    cells = np.array([own[at] for own, at in zip(labels, coords, strict=True)])
+    events = values
+    if weights @ (product_at(shares, coords) / values) > _NEARLY_EMPTY:
+        # A cell's events weigh its own dispersion, or else the unit of the counts.
+        masses = [np.maximum(own, 1e-300) for own in core.degrees]
+        parts = [s / m[z] for s, m, z in zip(shares, masses, labels, strict=True)]
+        means = _values_at(core, cells) * product_at(parts, coords)
+        steps = np.diff(levels := np.unique(values), prepend=0)
+        unit = steps[steps > _ROUNDING * levels].min()
+        events = np.clip((values - means) ** 2 / values, unit, values)
+    weights /= weights.sum()
+    n_events = 1 / max(weights @ events, _ROUNDING)
+
+    def smooth(logs: np.ndarray, fallback: Any) -> tuple[float, np.ndarray]:
+        """Fit the fallback's share by maximum likelihood; give the mixture's logs."""
+
+        def slope(logit: float) -> float:
+            return float(weights @ expit(logit + fallback - logs) - expit(logit))
+
+        # From half an event (Jeffreys) to a share that does not yet round to 1.
+        low, logit = -np.log(2 * n_events), 15
+        if slope(logit) < -1e-12:
+            logit = brentq(slope, low, logit) if slope(low) > 0 else low
+        share = float(expit(logit))
+        return share, np.logaddexp(np.log1p(-share) + logs, np.log(share) + fallback)
+
+    joint = _left_out(core, cells, events)
+    smoothing, plain = smooth(joint, 0)
+    if (n_split := sum(count > 1 for count in core.shape)) < 3:
+        return {"smoothing": smoothing, "tree": None}
+    strengths = _strengths(cells, core.shape, weights)
+    # Ties, as between twin columns, are broken by the data and not by the modes' order.
+    marks = np.array([1e-6 * own @ np.sin(np.arange(len(own))) for own in shares])
+    strengths += marks[:, None] + marks
+    spanning = minimum_spanning_tree(np.triu(strengths.max() + 1 - strengths, 1))
+    order, parents = breadth_first_order(spanning, 0, directed=False)
+    edges, fallback = [], np.zeros(len(events))
+    for child in order[:0:-1].tolist():
+        pair = [child, int(parents[child])]
+        share, logs = smooth(_left_out(core.aggregate(pair), cells[pair], events), 0)
+        edges.append((*pair, share))
+        fallback += logs
+    is_sparse = weights @ np.isinf(joint) > _NEARLY_ALL
+    share, logs = (1.0, fallback) if is_sparse else smooth(joint, fallback)
+    tree = {
+        # Child, parent and smoothing, from the leaves to the root, which is mode 0.
+        "edges": edges,
+        # The share that the tree takes from the joint core, in place of "smoothing".
+        "share": share,
+        "strengths": strengths,
+        "n_events": float(n_events),
+    }
+    is_kept = n_split > _FEW_MODES or weights @ (logs - plain) > _LEAST_GAIN
+    return {"smoothing": smoothing, "tree": tree if is_kept else None}
+
+
+def _sample(coords: np.ndarray, values: np.ndarray, *, total: float) -> Any:
+    """Keep cells in proportion to their shares, by a hash that ignores mode order."""
+    hashes = mix(reduce(np.add, (mix(own.astype(np.uint64)) for own in coords)))
+    shares = values.astype(np.float64) / total
+    kept = hashes * 2.0**-64 < shares * _SAMPLE
+    return coords[:, kept], shares[kept]
+
+
+def _join(first: Any, second: Any) -> Any:
+    return tuple(map(np.hstack, zip(first, second, strict=True)))
+
+
+def _values_at(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:
+    return np.append(core.values, 0)[locate_cells(cells, core.coords)]
+
+
+def _left_out(core: MemoryTensor, cells: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """Give each event's log lift in the core without it; 0 if its cluster goes too."""
+    masses = (own[at] for own, at in zip(core.degrees, cells, strict=True))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = (
+            np.log((own - events) * (events < own * (1 - _ROUNDING)) / (1 - events))
+            for own in (_values_at(core, cells), *masses)
+        )
+        block, chance = next(logs), sum(logs)
+        return np.where(np.isfinite(chance), block - chance, 0)
+
+
+def _strengths(
+    cells: np.ndarray, counts: Sequence[int], weights: np.ndarray
+) -> np.ndarray:
+    """Give each pair's mutual information, with an event left out of its block."""
+    (order, size), event = cells.shape, weights @ weights
+    columns = (cells.T + np.cumsum([0, *counts[:-1]])).ravel()
+    starts = order * np.arange(size + 1)
+    members = sp.csr_array((np.ones(cells.size), columns, starts), (size, sum(counts)))
+    masses, modes = weights @ members, np.repeat(np.arange(order), counts)
+    strengths = np.zeros((order, order))
+    for mode, own in enumerate(cells):
+        rows = sp.csr_array((weights, (own, np.arange(size))))
+        pairs = (rows @ members).tocoo()
+        others, chance = modes[pairs.col], rows.sum(1)[pairs.row] * masses[pairs.col]
+        # Each non-empty block hands one event over to independence (Witten and Bell).
+        imagined = np.bincount(others)[others] * event
+        lifts = (np.maximum(pairs.data - event, 0) / chance + imagined) / (1 + imagined)
+        strengths[mode] = np.bincount(others, pairs.data * np.log(lifts))
+    return strengths

@@ -1,0 +1,112 @@
+"""The lifts of combinations of clusters, from a table's fitted core and its tree."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktbm._explain.chow_liu import tree_log_lifts
+from sktbm._tensor import MemoryTensor
+from sktbm._tensor.compiler import compiled
+from sktbm._tensor.profiles import distinct_cells, locate_cells
+
+# A pattern of unseen columns costs a sort of the core, so only the commonest get one:
+# as many as three columns can have.
+_MOST_SORTS = 8
+
+
+class BlockLifts(NamedTuple):
+    """Non-empty blocks, with their shares of the weights and their smoothed lifts."""
+
+    coords: np.ndarray
+    shares: np.ndarray
+    lifts: np.ndarray
+    # The lift of an empty block.
+    smoothing: float
+
+    @property
+    def gains(self) -> np.ndarray:
+        """What each block adds to the mean log lift."""
+        return self.shares * np.log(self.lifts)
+
+
+def to_lifts(logs: Any) -> np.ndarray:
+    """Undo the log, within the range of floats."""
+    return np.exp(np.clip(logs, -700, 700))
+
+
+def block_lifts(lifts: dict[str, Any], modes: Sequence[int]) -> BlockLifts:
+    """Give the blocks of some `modes`, with the others summed out."""
+    core, smoothing = MemoryTensor(**lifts["core"]).aggregate(modes), lifts["smoothing"]
+    if tree := lifts.get("tree"):
+        # The joint core's smoothing would flatten a pair that has ample events, so each
+        # non-empty block adds one imagined event instead (Witten and Bell).
+        smoothing = len(core.values) / (len(core.values) + tree["n_events"])
+    raw = to_lifts(np.log(core.values) - _log_chances(core, core.coords))
+    smoothed = (1 - smoothing) * raw + smoothing
+    return BlockLifts(core.coords, core.values, smoothed, smoothing)
+
+
+def cell_log_lifts(
+    lifts: dict[str, Any], cells: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the log lifts of the distinct `cells` of clusters, and each cell's place.
+
+    A mode in which a cell has the bin after the last cluster is summed out.
+    """
+    core = MemoryTensor(**lifts["core"])
+    counts = np.array(core.shape)
+    distinct, places = distinct_cells(cells, (counts + 1).tolist())
+    is_known = distinct < counts[:, None]
+    share, logs = lifts["smoothing"], np.zeros(distinct.shape[1])
+    if tree := lifts.get("tree"):
+        share, logs = tree["share"], tree_log_lifts(core, tree["edges"], distinct)
+    if share < 1:
+        with np.errstate(divide="ignore"):
+            joint = np.log((1 - share) * _shares(core, distinct, is_known))
+        logs = np.logaddexp(joint - _log_chances(core, distinct), np.log(share) + logs)
+    return np.where(is_known.sum(axis=0) > 1, logs, 0), places
+
+
+def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:
+    """Give the log of each cell's share under independence."""
+    logs = (np.log(np.append(np.maximum(own, 1e-300), 1)) for own in core.degrees)
+    return sum(map(np.take, logs, cells), np.zeros(cells.shape[1]))
+
+
+def _shares(core: MemoryTensor, cells: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Sum the blocks that agree with each cell in its known modes."""
+    patterns, kinds = distinct_cells(is_known.view(np.int8), [2] * core.order)
+    commonest = np.argsort(-np.bincount(kinds))[:_MOST_SORTS]
+    shares = np.ones(len(kinds))
+    for kind in commonest:
+        if len(modes := np.flatnonzero(patterns[:, kind]).tolist()) > 1:
+            blocks, own = core.aggregate(modes), np.flatnonzero(kinds == kind)
+            at = locate_cells(cells[:, own][modes], blocks.coords)
+            shares[own] = np.append(blocks.values, 0)[at]
+    if (rest := ~np.isin(kinds, commonest)).any():
+        ordered = core.aggregate(range(core.order))
+        wanted = np.ascontiguousarray(np.where(is_known, cells, -1).T[rest])
+        shares[rest] = _search(ordered.coords, ordered.values, wanted)
+    return shares
+
+
+@compiled
+def _search(coords: np.ndarray, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Walk down the sorted blocks as a trie, taking every branch where a cell is -1."""
+    sums = np.zeros(len(cells))
+    for row in range(len(cells)):
+        stack = [(0, 0, len(values))]
+        while stack:
+            mode, start, stop = stack.pop()
+            while start < stop and mode < len(coords):
+                own, cluster = coords[mode, start:stop], cells[row, mode]
+                if cluster < 0:
+                    cluster = own[0]
+                    end = start + np.searchsorted(own, cluster + 1)
+                    stack.append((mode, end, stop))
+                stop = start + np.searchsorted(own, cluster + 1)
+                start += np.searchsorted(own, cluster)
+                mode += 1
+            sums[row] += values[start:stop].sum()
+    return sums
