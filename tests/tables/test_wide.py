@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
+import skops.io
 from numpy.testing import assert_allclose
 
 from sktbm._algorithms.block_model.lifts import describe_lifts
@@ -171,3 +172,10 @@ def test_the_report_of_a_wide_table_speaks_of_pairs():
     assert "Left out below: 15 weaker columns" in text
     assert f"{len([*combinations(table, 2)]) - 6:,} weaker pairs" in text
     assert f"c3 {names[9]} with c7 {names[22]} never occurs" in text
+
+
+def test_a_model_with_a_tree_survives_skops():
+    table = wide(500, 10)
+    model = planted_model(table)
+    loaded = skops.io.loads(skops.io.dumps(model), trusted=[type(model)])
+    assert_allclose(loaded.score_samples(table), model.score_samples(table))
