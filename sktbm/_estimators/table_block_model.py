@@ -7,20 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from sktbm._checks import check_integer, is_integer
+from sktbm._checks import check_integer
 from sktbm._estimators import table_checks
+from sktbm._estimators.table_description import TableDescription
 from sktbm._estimators.table_fitting import fit_clusters
-from sktbm._estimators.table_input import TableEstimator
-from sktbm._estimators.tensor_block_model import TensorBlockModel
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
 from sktbm._explain.clusters import TableClusters
-from sktbm._explain.report import Report, make_report
-from sktbm.io._table.parts import Part, Table
-from sktbm.io._table.results import library_of, make_frame
-from sktbm.io._table.vocabulary import check_bins, settle_bins
+from sktbm._table.parts import Part
+from sktbm._table.results import library_of, make_frame
+from sktbm._table.vocabulary import check_bins, settle_bins
 
 
 class _LazyOutput:
@@ -68,7 +65,7 @@ class _LazyOutput:
         return self.fit(X).transform(X)
 
 
-class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
+class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     """Group the values in each column of a table of events, and say what they are.
 
     Two values fall in one cluster if they occur with the same kinds of values in the
@@ -212,18 +209,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         rules = check_bins(self.bins, layout)
         bins = settle_bins(table, rules)
         vocabularies = table_checks.learn_vocabularies(table, bins, rules)
-        is_one = is_integer(self.n_clusters)
-        model = TensorBlockModel(
-            table_checks.limit_counts(counts, vocabularies, layout, is_one),
-            mode=[count is None for count in counts].index(False),
-            shared_modes=[group for group in layout.groups if len(group) > 1],
-            counts=self.counts,
-            max_clusters=self.max_clusters,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-            random_state=self.random_state,
-        )
-        clusters = fit_clusters(model, table, vocabularies)
+        clusters = fit_clusters(self, table, vocabularies, counts)
         self._state, self._library = clusters.state(), library_of(X)
         self.n_clusters_ = dict(zip(layout.modes, clusters.counts, strict=True))
         self.bins_ = {
@@ -335,23 +321,6 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         total, weight = table.reduce(partial(_weighted_sums, clusters), operator.add)
         return float(total / (weight or 1))
 
-    def report(self, frame: Any) -> Report:
-        """Describe the clusters on a page for readers who know nothing of the model.
-
-        Parameters
-        ----------
-        frame : data frame or array-like of shape (n_rows, n_features)
-            The rows whose activity in time is drawn, and whose most unusual ones are
-            shown: the training table, or a later one.
-
-        Returns
-        -------
-        report
-            It displays in a notebook. Its ``write_html(path)`` writes one file, which
-            loads nothing else.
-        """
-        return make_report(*self._read(frame))
-
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of `transform`.
 
@@ -367,14 +336,6 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         """
         names = self._input_names(input_features)
         return np.array([f"{names[c]}_cluster" for c in self.n_clusters_], dtype=object)
-
-    def _clusters(self) -> TableClusters:
-        check_is_fitted(self)
-        return TableClusters.restore(self._state)
-
-    def _read(self, frame: Any, weighted: bool = True) -> tuple[TableClusters, Table]:
-        clusters = self._clusters()
-        return clusters, self._read_new(frame, clusters.layout, weighted)
 
 
 def _weighted_sums(clusters: TableClusters, part: Part) -> np.ndarray:

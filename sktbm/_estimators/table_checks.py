@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 
 from sktbm._checks import is_integer, is_sequence
-from sktbm._text import counted
-from sktbm.io._table.bins import Bins
-from sktbm.io._table.layout import Layout
-from sktbm.io._table.parts import Table
-from sktbm.io._table.times import parse_time
-from sktbm.io._table.vocabulary import (
+from sktbm._table.bins import Bins
+from sktbm._table.layout import Layout
+from sktbm._table.parts import Table
+from sktbm._table.times import parse_time
+from sktbm._table.vocabulary import (
     Vocabulary,
     count_columns,
     share_all,
 )
+from sktbm._text import counted
 
-# Two clusters in each of more columns make more blocks than most tables have rows.
-_MOST_COLUMNS = 12
 # This share of a column's values or rows speaks for all of it.
 _NEARLY_ALL = 0.9
 
@@ -77,24 +75,17 @@ def learn_vocabularies(
     for mode, (column, vocabulary) in enumerate(zip(layout.modes, own, strict=True)):
         if fault := _find_fault(vocabulary, mode in given):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
-    if len(own) > _MOST_COLUMNS:
-        warnings.warn(
-            f"A block model has a rate for each combination of clusters, so among "
-            f"{len(own)} columns it leaves most with one cluster, whatever they hold. "
-            "Name the few that matter in columns.",
-            stacklevel=3,
-        )
     return share_all(own, layout)
 
 
 def limit_counts(
     counts: list[Any], vocabularies: list[Vocabulary], layout: Layout, is_one: bool
 ) -> list[Any]:
-    """Refuse more clusters than values; but one count for all binds the first alone."""
+    """Refuse more clusters than values; but one count for all is capped in each."""
     limited = list(counts)
     for mode, (count, own) in enumerate(zip(counts, vocabularies, strict=True)):
         if is_integer(count) and count > own.size:
-            if not (is_one and mode):
+            if not is_one:
                 raise ValueError(
                     f"n_clusters asks for {count} clusters in column "
                     f"{layout.modes[mode]!r}, which has {counted(own.size, 'value')}. "

@@ -8,22 +8,34 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
 from sktbm._algorithms.block_model.model import count_blocks
+from sktbm._checks import is_integer
+from sktbm._estimators.table_checks import limit_counts
 from sktbm._estimators.tensor_block_model import TensorBlockModel
 from sktbm._explain.clusters import TableClusters
-from sktbm._tensor import as_tensor
-from sktbm.io._table.parts import Table
-from sktbm.io._table.vocabulary import (
+from sktbm._table.parts import Table
+from sktbm._table.vocabulary import (
     Vocabulary,
     entries,
     unmirrored_entries,
 )
+from sktbm._tensor import as_tensor
 
 
 def fit_clusters(
-    model: TensorBlockModel, table: Table, vocabularies: list[Vocabulary]
+    owner: Any, table: Table, vocabularies: list[Vocabulary], counts: list[Any]
 ) -> TableClusters:
     """Fit `model`, and keep what it found, numbered by falling share of the rows."""
     layout = table.layout
+    model = TensorBlockModel(
+        limit_counts(counts, vocabularies, layout, is_integer(owner.n_clusters)),
+        mode=[count is None for count in counts].index(False),
+        shared_modes=[group for group in layout.groups if len(group) > 1],
+        counts=owner.counts,
+        max_clusters=owner.max_clusters,
+        n_jobs=owner.n_jobs,
+        verbose=owner.verbose,
+        random_state=owner.random_state,
+    )
     model._columns, shape = layout.modes, [own.size for own in vocabularies]
     model.fit(table.tensor(partial(entries, vocabularies), shape))
 

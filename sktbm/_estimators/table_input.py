@@ -9,11 +9,12 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
 from sktbm._estimators.versions import VersionedEstimator
+from sktbm._explain.clusters import TableClusters
+from sktbm._table.backends import ArrayTable, column_names, is_frame
+from sktbm._table.layout import Layout, check_column, check_layout
+from sktbm._table.parts import Table
 from sktbm._tensor.export import is_pydata_sparse
 from sktbm._tensor.lazy import is_lazy
-from sktbm.io._table.backends import ArrayTable, column_names, is_frame
-from sktbm.io._table.layout import Layout, check_column, check_layout
-from sktbm.io._table.parts import Table
 
 
 class TableEstimator(VersionedEstimator):
@@ -23,6 +24,8 @@ class TableEstimator(VersionedEstimator):
     values: Any
     shared_modes: Any
     symmetric: bool
+    n_jobs: int | None
+    _state: dict[str, Any]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -87,6 +90,14 @@ class TableEstimator(VersionedEstimator):
         now = dict(zip(self._names_in, names, strict=True))
         modes = tuple(now[column] for column in layout.modes)
         return Table(table, layout._replace(modes=modes, values=now.get(layout.values)))
+
+    def _clusters(self) -> TableClusters:
+        check_is_fitted(self)
+        return TableClusters.restore(self._state)
+
+    def _read(self, frame: Any, weighted: bool = True) -> tuple[TableClusters, Table]:
+        clusters = self._clusters()
+        return clusters, self._read_new(frame, clusters.layout, weighted)
 
     def _input_names(self, input_features: Any) -> dict[Hashable, Any]:
         """Say what each training column is called, as scikit-learn would."""

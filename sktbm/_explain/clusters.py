@@ -9,10 +9,10 @@ import numpy as np
 
 from sktbm._algorithms.block_model.lifts import likeliest_clusters
 from sktbm._explain.scores import cell_log_lifts
+from sktbm._table.layout import Layout
+from sktbm._table.parts import Part, Table
+from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share
 from sktbm._tensor import as_tensor
-from sktbm.io._table.layout import Layout
-from sktbm.io._table.parts import Part, Table
-from sktbm.io._table.vocabulary import Vocabulary, count_columns, positions, share
 
 
 @dataclasses.dataclass

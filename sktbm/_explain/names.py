@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._explain.clusters import TableClusters
+from sktbm._table.vocabulary import Vocabulary
 from sktbm._text import shorten
-from sktbm.io._table.vocabulary import Vocabulary
 
 _MEMBERS_LISTED = 5
 _LONGEST_MEMBER = 60

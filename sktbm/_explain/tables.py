@@ -7,9 +7,9 @@ import numpy as np
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._explain.relations import Partner, goes_with, strongest_blocks
+from sktbm._table.results import own_name
+from sktbm._table.vocabulary import Vocabulary
 from sktbm._text import spell, times
-from sktbm.io._table.results import own_name
-from sktbm.io._table.vocabulary import Vocabulary
 
 Columns = dict[Hashable, np.ndarray]
 

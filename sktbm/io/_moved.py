@@ -8,8 +8,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from sktbm._table import encoding, frame, layout
 from sktbm.io import _network
-from sktbm.io._table import encoding, frame, layout
 from sktbm.io._tns import stored
 
 MOVED: dict[str, dict[str, Any]] = {

@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._checks import check_integer, check_memory, check_option, is_sequence
+from sktbm._table.index import hash_objects, is_missing, name_array, sort_keys
 from sktbm._tensor.canonical import canonical_entries, widen
 from sktbm._tensor.export import is_pydata_sparse, make_coo
 from sktbm._tensor.reading import read_entries
-from sktbm.io._index import hash_objects, is_missing, name_array, sort_keys
 
 
 class _Layer(NamedTuple):

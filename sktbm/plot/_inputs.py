@@ -9,13 +9,13 @@ from sktbm._checks import check_memory, is_sequence
 from sktbm._estimators.table_block_model import TableBlockModel
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
-from sktbm._tensor import Tensor, as_tensor
-from sktbm._text import spell
-from sktbm.io._table.vocabulary import (
+from sktbm._table.vocabulary import (
     count_columns,
     entries,
     share_all,
 )
+from sktbm._tensor import Tensor, as_tensor
+from sktbm._text import spell
 from sktbm.plot._naming import (
     encode_labels,
     find_modes,

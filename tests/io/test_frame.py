@@ -10,11 +10,11 @@ import pytest
 import sparse
 from numpy.testing import assert_array_equal
 
+from sktbm._table.columns import factorize
+from sktbm._table.encoding import encode, make_names
+from sktbm._table.index import union
+from sktbm._table.layout import check_layout
 from sktbm.io import from_frame
-from sktbm.io._index import union
-from sktbm.io._table.columns import factorize
-from sktbm.io._table.encoding import encode, make_names
-from sktbm.io._table.layout import check_layout
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 libraries = pytest.mark.parametrize(

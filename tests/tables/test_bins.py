@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktbm.io._table import survey
+from sktbm._table import survey
 from tests.tables.shop import LIBRARIES, each_library, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column .* has (a new|only one)")

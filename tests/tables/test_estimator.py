@@ -120,7 +120,7 @@ def test_dask_frames_are_never_collected_and_results_stay_lazy(
         ({"n_clusters": {"usr": 2}}, "n_clusters names 'usr'.*Choose from"),
         ({"n_clusters": {"item": 0}}, "0 for column 'item'.*at least 1"),
         ({"n_clusters": {"item": 31}}, "31 clusters in column 'item'.*at most 30"),
-        ({"n_clusters": 61}, "61 clusters in column 'user'"),
+        ({"n_clusters": {"user": 61}}, "61 clusters in column 'user'"),
         ({"n_clusters": "many"}, "'many' for column 'user'.*\"finest\""),
         ({"n_clusters": [2, 2]}, "2 entries for the 3 columns"),
         ({"n_clusters": None}, "every column unclustered"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.report.page import Page
-from sktbm.io._table.parts import Table
+from sktbm._table.parts import Table
 
 
 class Report:

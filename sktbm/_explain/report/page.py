@@ -27,9 +27,9 @@ from sktbm._explain.report.markup import (
 )
 from sktbm._explain.report.rows import ROWS_EACH, Unusual, examine, find_timelines
 from sktbm._explain.report.wording import Wording, name_bins
+from sktbm._table.parts import Table
 from sktbm._text import counted, shorten, spell
 from sktbm._version import __version__
-from sktbm.io._table.parts import Table
 
 # These limits keep a page readable, and under 2 MB whatever the model.
 _MOST_CLUSTERS = 180

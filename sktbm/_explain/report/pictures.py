@@ -7,7 +7,7 @@ import numpy as np
 
 from sktbm._explain.report.markup import ratio, text
 from sktbm._explain.report.rows import Timeline
-from sktbm.io._table.bins import DAYS
+from sktbm._table.bins import DAYS
 
 # The shades on each side of 1, as in the style sheet.
 _SHADES = 6

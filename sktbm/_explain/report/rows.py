@@ -7,9 +7,9 @@ import numpy as np
 
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.scores import cell_log_lifts
-from sktbm.io._table.backends import take
-from sktbm.io._table.bins import Bins
-from sktbm.io._table.parts import Part, Table, itemwise
+from sktbm._table.backends import take
+from sktbm._table.bins import Bins
+from sktbm._table.parts import Part, Table, itemwise
 
 _UNUSUAL_BELOW = 0.5
 _MOST_UNUSUAL = 24

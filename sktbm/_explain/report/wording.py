@@ -8,9 +8,9 @@ from sktbm._explain.relations import related_pairs, strongest_pairs
 from sktbm._explain.report.markup import listed, percent, ratio, text
 from sktbm._explain.report.rows import Findings, Unusual
 from sktbm._explain.scores import block_lifts, to_lifts
+from sktbm._table.bins import Bins
 from sktbm._tensor.profiles import locate_cells
 from sktbm._text import counted, shorten, spell
-from sktbm.io._table.bins import Bins
 
 _LONGEST_COLUMN = 40
 # The colours of columns in the style sheet.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._table.backends import hash_column, read_numbers
+from sktbm._table.index import Factorized, is_missing, normalize, sort_keys
 from sktbm._tensor.canonical import widen
 from sktbm._text import counted
-from sktbm.io._index import Factorized, is_missing, normalize, sort_keys
-from sktbm.io._table.backends import hash_column, read_numbers
 
 
 def factorize(table: Any, column: Hashable) -> Factorized:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm.io._table.bins import Bins, length_of
-from sktbm.io._table.times import DAY, HOUR, STATED, Times
+from sktbm._table.bins import Bins, length_of
+from sktbm._table.times import DAY, HOUR, STATED, Times
 
 _LADDER: tuple[str, ...] = ("1us", "100us", "10ms", "1s", "10s", "1m", "5m", "15m")
 _LADDER += ("1h", "2h", "1d", "1w", "1mo", "1y", "10y", "100y")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._extras import import_extra
-from sktbm.io._index import hash_objects, is_zoned
+from sktbm._table.index import hash_objects, is_zoned
 
 
 class ArrayTable:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sktbm._checks import check_memory
-from sktbm.io._index import Factorized, as_index, locate, union
-from sktbm.io._table.columns import factorize, read_weights
-from sktbm.io._table.layout import Layout
+from sktbm._table.columns import factorize, read_weights
+from sktbm._table.index import Factorized, as_index, locate, union
+from sktbm._table.layout import Layout
 
 
 def make_names(

@@ -9,22 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._tensor.canonical import canonical_entries
-from sktbm._tensor.export import make_coo
-from sktbm._tensor.lazy import LazyTensor, map_items, require_dask
-from sktbm._text import counted
-from sktbm.io._index import (
+from sktbm._table import backends, times
+from sktbm._table.bins import Bins
+from sktbm._table.columns import read_weights
+from sktbm._table.index import (
     Factorized,
     factorize_integers,
     is_missing,
     is_zoned,
     normalize,
 )
-from sktbm.io._table import backends, times
-from sktbm.io._table.bins import Bins
-from sktbm.io._table.columns import read_weights
-from sktbm.io._table.layout import Layout
-from sktbm.io._table.survey import Survey
+from sktbm._table.layout import Layout
+from sktbm._table.survey import Survey
+from sktbm._tensor.canonical import canonical_entries
+from sktbm._tensor.export import make_coo
+from sktbm._tensor.lazy import LazyTensor, map_items, require_dask
+from sktbm._text import counted
 
 # So many numbers are looked at to guess whether they are ids, which hash quicker.
 _GLANCE = 100

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sktbm.io._index import factorize_integers
+from sktbm._table.index import factorize_integers
 
 SECOND = 10**6
 HOUR = 3600 * SECOND

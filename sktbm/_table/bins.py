@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._checks import is_integer, is_sequence
+from sktbm._table.times import DAY, HOUR, SECOND, STATED, to_datetime
 from sktbm._text import spell
-from sktbm.io._table.times import DAY, HOUR, SECOND, STATED, to_datetime
 
 # Each with its number of bins.
 CYCLES = {"hour": 24, "weekday": 7, "hour_of_week": 168, "month": 12}

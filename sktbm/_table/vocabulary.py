@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktbm._table.bins import Bins, check_rule
+from sktbm._table.encoding import encode
+from sktbm._table.index import Factorized, locate, sort_keys, union
+from sktbm._table.layout import Layout
+from sktbm._table.parts import Column, Part, Table, itemwise
+from sktbm._table.survey import Survey, choose_bins
 from sktbm._tensor.export import index_dtype
 from sktbm._text import MISSING, spell
-from sktbm.io._index import Factorized, locate, sort_keys, union
-from sktbm.io._table.bins import Bins, check_rule
-from sktbm.io._table.encoding import encode
-from sktbm.io._table.layout import Layout
-from sktbm.io._table.parts import Column, Part, Table, itemwise
-from sktbm.io._table.survey import Survey, choose_bins
 
 # With this many values per row, few can occur twice.
 _NEARLY_ALL = 0.9

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._table.backends import collect, column_names, is_dask_frame
+from sktbm._table.columns import factorize, read_weights
+from sktbm._table.encoding import encode, make_names
+from sktbm._table.index import union
+from sktbm._table.layout import Layout, check_layout
 from sktbm._tensor.canonical import canonical_entries
 from sktbm._tensor.export import make_coo
 from sktbm._tensor.lazy import LazyTensor, map_items, require_dask
 from sktbm._text import counted
-from sktbm.io._index import union
-from sktbm.io._table.backends import collect, column_names, is_dask_frame
-from sktbm.io._table.columns import factorize, read_weights
-from sktbm.io._table.encoding import encode, make_names
-from sktbm.io._table.layout import Layout, check_layout
 
 
 def from_frame(
