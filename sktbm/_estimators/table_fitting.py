@@ -39,7 +39,7 @@ def fit_clusters(
     model._columns, shape = layout.modes, [own.size for own in vocabularies]
     model.fit(table.tensor(partial(entries, vocabularies), shape))
 
-    ranks, labels, probabilities, orders = [], [], [], []
+    ranks, labels, probabilities, orders, trees = [], [], [], [], []
     for mode, own in enumerate(model.mode_labels_):
         n_rows = np.bincount(own, vocabularies[mode].n_rows[: len(own)])
         rank = np.argsort(np.argsort(-n_rows, kind="stable"))
@@ -48,6 +48,10 @@ def fit_clusters(
         probabilities.append(_own_probabilities(model, mode))
         tree = model.linkage_[mode]
         orders.append(rank if tree is None else rank[leaves_list(tree)])
+        if tree is not None:
+            tree, nodes = tree.copy(), np.append(rank, np.arange(len(tree)) + len(rank))
+            tree[:, :2] = nodes[tree[:, :2].astype(np.intp)]
+        trees.append(tree)
 
     def renumbered(core: dict[str, Any]) -> dict[str, Any]:
         pairs = zip(ranks, core["coords"], strict=True)
@@ -90,6 +94,7 @@ def fit_clusters(
         block_weights,
         asked,
         bool(model._found_structure),
+        trees,
     )
 
 

@@ -37,6 +37,8 @@ class TableClusters:
     # What settled each count: "auto", "finest", an integer, or None for no clusters.
     asked: list[Any]
     found_structure: bool
+    # The linkage matrices above the clusters. Release 0.3.0 stored none.
+    trees: list[np.ndarray | None] | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
