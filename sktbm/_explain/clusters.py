@@ -39,6 +39,8 @@ class TableClusters:
     found_structure: bool
     # The linkage matrices above the clusters. Release 0.3.0 stored none.
     trees: list[np.ndarray | None] | None = None
+    # What users call each cluster: ascending, perhaps with gaps. By default, 0 and up.
+    numbers: list[np.ndarray] | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
@@ -64,6 +66,17 @@ class TableClusters:
         """Whether nearly all rows are alone in their block, so only pairs tell."""
         tree = self.lifts.get("tree")
         return bool(tree and tree["share"] == 1)
+
+    def numbers_of(self, mode: int) -> np.ndarray:
+        """Give the public number of each cluster; inside, they are consecutive."""
+        if self.numbers is None:
+            return np.arange(len(self.orders[mode]))
+        return self.numbers[mode]
+
+    def largest(self, mode: int, n: int) -> np.ndarray:
+        """List the `n` clusters with the most rows, with similar ones side by side."""
+        order, kept = self.orders[mode], np.argsort(-self.shares(mode), kind="stable")
+        return order[np.isin(order, kept[:n])]
 
     def sizes(self, mode: int) -> np.ndarray:
         """Count the values in each cluster."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.scores import block_lifts, cell_log_lifts, to_lifts
@@ -94,12 +95,12 @@ def lift_matrix(
     clusters: TableClusters, modes: tuple[int, int], most: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the lifts between the `most` largest clusters of two columns, and those."""
-    rows, columns = (clusters.orders[m][clusters.orders[m] < most] for m in modes)
+    rows, columns = (clusters.largest(mode, most) for mode in modes)
     blocks = block_lifts(clusters.lifts, modes)
-    shown = (blocks.coords < most).all(axis=0)
-    matrix = np.full((len(rows), len(columns)), blocks.smoothing, float)
-    matrix[tuple(blocks.coords[:, shown])] = blocks.lifts[shown]
-    return matrix[np.ix_(rows, columns)], rows, columns
+    shape = [clusters.counts[mode] for mode in modes]
+    lifts = sp.csr_array((blocks.lifts, tuple(blocks.coords)), shape)
+    matrix = lifts[rows][:, columns].toarray()
+    return np.where(matrix > 0, matrix, blocks.smoothing), rows, columns
 
 
 def _strongest_of(

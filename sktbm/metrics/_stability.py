@@ -1,19 +1,24 @@
 """How often an index keeps its cluster when the data change a little."""
 
-import threading
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.block_model.parameters import estimate
 from sktbm._checks import check_integer, check_shared_modes
+from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import make_generator
+from sktbm._estimators.table_block_model import TableBlockModel
 from sktbm._estimators.tensor_block_model import TensorBlockModel
-from sktbm._tensor import as_tensor, export_like
-from sktbm._tensor.threads import count_threads
+from sktbm._explain.clusters import TableClusters
+from sktbm._table.parts import Table
+from sktbm._table.results import make_frame, own_name
+from sktbm._table.vocabulary import count_columns, entries, share_all
+from sktbm._tensor import as_tensor
+from sktbm._tensor.threads import ThreadPool, count_threads, single_blas_thread
 from sktbm.metrics._paper import match_clusters
 
 _KEPT_SHARE = 0.8
@@ -23,10 +28,11 @@ def stability(
     model: Any,
     X: Any,
     *,
+    column: Any = None,
     n_resamples: int = 10,
     n_jobs: int | None = None,
     random_state: Any = None,
-) -> np.ndarray:
+) -> Any:
     """Tell how often each index stays with its cluster when the model is refitted.
 
     Each refit has the fitted counts, a new seed, and a random four-fifths of the cells.
@@ -35,22 +41,26 @@ def stability(
 
     Parameters
     ----------
-    model : TensorBlockModel
+    model : TensorBlockModel or TableBlockModel
         The fitted model. It is not changed.
-    X : sparse.COO, SciPy sparse array or array-like
-        The tensor that it was fitted on.
+    X : sparse.COO, SciPy sparse array, array-like or data frame
+        The tensor or the table that it was fitted on.
+    column : column name, default=None
+        The column to judge. A table model needs it, and a tensor model refuses it.
     n_resamples : int, default=10
         The number of refits.
     n_jobs : int, default=None
-        The number of refits that joblib runs side by side; -1 uses all cores.
+        The number of refits that run side by side, in threads; -1 uses all cores.
     random_state : int, RandomState or None, default=None
         Seeds the choice of cells and the refits.
 
     Returns
     -------
-    ndarray of shape (n_samples,)
+    ndarray of shape (n_samples,), or data frame
         For each index of the model's `mode`, the share of refits in which it is in its
-        own cluster, after their clusters are matched one to one with the model's.
+        own cluster, after their clusters are matched one to one with the model's. For a
+        table, a row per value of `column`, by cluster and with the most stable first:
+        the value, its ``cluster``, and that share as ``stability``.
 
     Examples
     --------
@@ -62,14 +72,27 @@ def stability(
     >>> stability(model, X, random_state=0)
     array([1., 1., 1., 1., 1., 1.])
     """
-    if not isinstance(model, TensorBlockModel):
+    if not isinstance(model, TensorBlockModel | TableBlockModel):
         raise TypeError(
-            f"stability needs a fitted TensorBlockModel; got {type(model).__name__}. "
-            "From a pipeline or a search, pass the model and its own input."
+            "stability needs a fitted TensorBlockModel or TableBlockModel; got "
+            f"{type(model).__name__}. From a pipeline or a search, pass the model and "
+            "its own input."
         )
     check_is_fitted(model)
     n_resamples = check_integer(n_resamples, "n_resamples")
-    count_threads(n_jobs)
+    seeds = make_generator(random_state).integers(2**32, size=n_resamples).tolist()
+    of_model = _of_table if isinstance(model, TableBlockModel) else _of_tensor
+    return of_model(model, X, column, seeds, count_threads(n_jobs))
+
+
+def _of_tensor(
+    model: TensorBlockModel, X: Any, column: Any, seeds: list[int], n_threads: int
+) -> np.ndarray:
+    if column is not None:
+        raise ValueError(
+            "column is for a TableBlockModel. Leave it out: a TensorBlockModel is "
+            "judged in its own mode."
+        )
     if (shape := as_tensor(X).shape) != model._shape:
         raise ValueError(
             f"X has shape {shape}, but the model was fitted on shape {model._shape}. "
@@ -79,20 +102,83 @@ def stability(
         None if weights is None else count
         for weights, count in zip(model._memberships, model.n_clusters_, strict=True)
     ]
-    template = clone(model).set_params(n_clusters=counts, verbose=False)
-    seeds = make_generator(random_state).integers(2**32, size=n_resamples).tolist()
-    if not threading.main_thread().is_alive():
-        n_jobs = 1  # joblib's processes cannot be started any more.
-    refits = Parallel(n_jobs)(delayed(_refit)(template, X, seed) for seed in seeds)
-    own = model.labels_
-    return np.mean([match_clusters(own, found)[own] == found for found in refits], 0)
+    template = clone(model).set_params(n_clusters=counts, mode=model._mode)
+    return _agreement(template, X, model._mode, model.labels_, seeds, n_threads)
 
 
-def _refit(template: TensorBlockModel, X: Any, seed: int) -> np.ndarray:
-    tensor = as_tensor(X, mode=template.mode)
-    groups = check_shared_modes(template.shared_modes, tensor.shape)
-    part = export_like(tensor.resampled(_KEPT_SHARE, groups, seed), X)
-    with warnings.catch_warnings():
-        # A refit that loses a cluster shows in the result.
-        warnings.simplefilter("ignore", UserWarning)
-        return clone(template).set_params(random_state=seed).fit(part).labels_
+def _of_table(
+    model: TableBlockModel, frame: Any, column: Any, seeds: list[int], n_threads: int
+) -> Any:
+    if column is None:
+        raise ValueError(
+            "stability judges a TableBlockModel one column at a time. Pass column, "
+            f"one of {list(model.n_clusters_)!r}."
+        )
+    clusters, table = model._read(frame)
+    mode = clusters.layout.mode_of(column, "column")
+    pairs = zip(clusters.counts, clusters.asked, strict=True)
+    counts = [None if asked is None else count for count, asked in pairs]
+    template = TensorBlockModel(
+        counts,
+        mode=[count is None for count in counts].index(False),
+        shared_modes=[group for group in clusters.layout.groups if len(group) > 1],
+        counts=model.counts,
+        max_clusters=model.max_clusters,
+        n_jobs=model.n_jobs,
+    )
+    X, labels = _training_tensor(clusters, table), clusters.labels[mode]
+    shares = _agreement(template, X, mode, labels, seeds, n_threads)
+    order = np.lexsort((-shares, labels))
+    found = {
+        column: clusters.vocabularies[mode].values()[order],
+        own_name("cluster", [column]): clusters.numbers_of(mode)[labels[order]],
+        own_name("stability", [column]): shares[order],
+    }
+    return make_frame(found, model._library)
+
+
+def _training_tensor(clusters: TableClusters, table: Table) -> Any:
+    fitted = clusters.vocabularies
+    bins = {mode: own.bins for mode, own in enumerate(fitted)}
+    seen = share_all(count_columns(table, bins), clusters.layout)
+    for mode, column in enumerate(clusters.layout.modes):
+        has_new = (clusters.of_values(seen[mode], mode) < 0).any()
+        if has_new or seen[mode].size != fitted[mode].size:
+            raise ValueError(
+                f"Column {column!r} has other values than those that the model was "
+                "fitted on. Pass the training table."
+            )
+    return table.tensor(partial(entries, fitted), [own.size for own in fitted])
+
+
+def _agreement(
+    template: TensorBlockModel,
+    X: Any,
+    mode: int,
+    labels: np.ndarray,
+    seeds: list[int],
+    n_threads: int,
+) -> np.ndarray:
+    """Give the share of refits in which each index of `mode` keeps its label."""
+
+    def agrees(seed: int) -> np.ndarray:
+        found = _refit(template, X, seed)[mode]
+        return match_clusters(labels, found)[labels] == found
+
+    # The loops release the GIL, and threads start wherever processes might hang.
+    with single_blas_thread(), ThreadPool(n_threads) as pool:
+        return np.mean(list((pool.map if n_threads > 1 else map)(agrees, seeds)), 0)
+
+
+def _refit(template: TensorBlockModel, X: Any, seed: int) -> list[np.ndarray]:
+    """Fit below the estimator, which would warn of a lost cluster, and never warm."""
+    tensor, mode = as_tensor(X, template.n_jobs, template.mode), template.mode
+    shared = check_shared_modes(template.shared_modes, tensor.shape)
+    return estimate(
+        tensor.resampled(_KEPT_SHARE, shared, seed),
+        check_groups(template.n_clusters, template.shared_modes, tensor.shape, mode),
+        mode,
+        template._check_settings(),
+        make_generator(seed),
+        lambda *_: None,
+    ).labels
