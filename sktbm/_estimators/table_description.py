@@ -1,13 +1,22 @@
 """The methods that put a table's clusters into words, and join them into fewer."""
 
+from collections import Counter
+from collections.abc import Hashable
 from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
 
-from sktbm._estimators.table_input import TableEstimator
-from sktbm._explain import hierarchy
+from sktbm._checks import is_sequence
+from sktbm._estimators.table_input import TableEstimator, _as_table
+from sktbm._explain import hierarchy, traits
+from sktbm._explain.clusters import TableClusters
+from sktbm._explain.labels import check_labels, read_labels
 from sktbm._explain.report import Report, make_report
+from sktbm._table.backends import column_names
+from sktbm._table.layout import Layout, check_column
+from sktbm._table.parts import Table
+from sktbm._table.results import make_frame
 
 _NO_TREES = (
     "This model was stored by a release that kept no trees above the clusters, which "
@@ -22,22 +31,82 @@ class TableDescription(TableEstimator):
     n_clusters_: dict[Any, int]
     _library: str
 
-    def report(self, frame: Any) -> Report:
+    def describe(self, frame: Any, by: Any = None) -> Any:
+        """Say what sets each cluster apart in columns that were not fitted.
+
+        A trait must hold across a cluster's values, beyond chance: a thousand rows of
+        one user are one witness.
+
+        Parameters
+        ----------
+        frame : data frame or array-like of shape (n_rows, n_features)
+            Any rows with the model's `columns`. Each counts 1, whatever its weight.
+        by : list of column names, default=None
+            The columns to look in. By default, all that were not fitted, but for those
+            that cannot describe anything, such as lists and the ids of rows.
+
+        Returns
+        -------
+        data frame
+            A row per trait, by cluster and with the most telling first; at most three
+            for a cluster and a column of `by`. It has
+
+            - ``column`` and ``cluster``, as in `summary`;
+            - ``by`` and ``value``: a category or a bin of time, as text;
+            - ``observed`` and ``expected``: its share of the cluster's rows, and of all
+              rows.
+
+            For more than 24 different numbers, ``value`` is null, and the last two are
+            the means of the finite ones. Durations count in seconds.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from scipy.linalg import block_diag
+        >>> from sktbm import TableBlockModel
+        >>> pairs = np.argwhere(block_diag(np.ones((15, 12)), np.ones((12, 12))))
+        >>> orders = pd.DataFrame(pairs, columns=["guest", "drink"])
+        >>> orders["town"] = np.where(orders["guest"] < 15, "Oulu", "Pori")
+        >>> model = TableBlockModel(["guest", "drink"], n_clusters=2, random_state=0)
+        >>> model.fit(orders).describe(orders).head(1)
+          column  cluster    by value  observed  expected
+        0  guest        0  town  Oulu       1.0  0.555556
+        """
+        clusters, table, frame = self._open(frame, weighted=False)
+        found = _find_traits(clusters, frame, table.layout, "all" if by is None else by)
+        return make_frame(traits.as_columns(clusters, found), self._library)
+
+    def report(self, frame: Any, *, by: Any = None, labels: Any = None) -> Report:
         """Describe the clusters on a page for readers who know nothing of the model.
 
         Parameters
         ----------
         frame : data frame or array-like of shape (n_rows, n_features)
-            The rows whose activity in time is drawn, and whose most unusual ones are
-            shown: the training table, or a later one.
+            The rows whose traits and activity in time are shown, with the most unusual
+            ones: the training table, or a later one.
+        by : list of column names or "all", default=None
+            Where to look for traits, as in `describe`. A cluster is then headed by one
+            that nearly all its rows have and few others do. By default, no column that
+            was not fitted appears.
+        labels : dict, default=None
+            Shows the values of a fitted column by another's text, as with
+            ``{"product_id": "product_name"}``. A value takes the first text that it has
+            in `frame`, and without one stays as it is.
 
         Returns
         -------
         report
-            It displays in a notebook. Its ``write_html(path)`` writes one file, which
-            loads nothing else.
+            It displays in a notebook, and ``print`` gives its findings as plain text.
+            Its ``write_html(path)`` writes one file, which loads nothing else.
         """
-        return make_report(*self._read(frame))
+        clusters, table, frame = self._open(frame)
+        sources = check_labels(labels, clusters, column_names(frame))
+        found = [] if by is None else _find_traits(clusters, frame, table.layout, by)
+        texts = {}
+        if sources:
+            with_texts = _widened(frame, table.layout, [*sources.values()])
+            texts = read_labels(clusters, with_texts, list(sources))
+        return make_report(clusters, table, found, texts)
 
     @property
     def linkage_(self) -> dict[Any, np.ndarray | None]:
@@ -91,3 +160,36 @@ class TableDescription(TableEstimator):
             for mode, column in enumerate(clusters.layout.modes)
         }
         return model
+
+    def _open(
+        self, frame: Any, weighted: bool = True
+    ) -> tuple[TableClusters, Table, Any]:
+        """Do as `_read`, and give the frame with all its columns too."""
+        return *self._read(frame, weighted), _as_table(frame)
+
+
+def _find_traits(
+    clusters: TableClusters, frame: Any, layout: Layout, by: Any
+) -> list[traits.Trait]:
+    names = column_names(frame)
+    if is_all := isinstance(by, str) and by == "all":
+        fitted = {*layout.modes, clusters.layout.values, layout.values}
+        by = [c for c, n in Counter(names).items() if n == 1 and c not in fitted]
+    elif not is_sequence(by):
+        raise TypeError(f'by must be "all", or a list of columns such as [{by!r}].')
+    for column in by:
+        check_column(column, names, "by")
+        if column in layout.modes:
+            raise ValueError(
+                f"by names {column!r}, which the clusters were fitted on. Leave it "
+                "out: summary and members say how they go with it."
+            )
+    table = _widened(frame, layout, list(dict.fromkeys(by)))
+    return traits.find_traits(clusters, table, is_named=not is_all)
+
+
+def _widened(frame: Any, layout: Layout, columns: list[Hashable]) -> Table:
+    """Read further `columns` after the fitted ones."""
+    modes = (*layout.modes, *columns)
+    groups = (*layout.groups, *((at,) for at in range(len(layout.modes), len(modes))))
+    return Table(frame, Layout(modes, None, groups, False))

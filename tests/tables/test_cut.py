@@ -26,9 +26,9 @@ def nested():
     rng = np.random.default_rng(0)
     a, b = rng.choice(80, (2, 150_000), p=np.linspace(2, 1, 80) / 120)
     closeness = sum((a - b) % n == 0 for n in (2, 4, 8))
-    is_kept = rng.random(len(a)) < np.array([0.01, 0.3, 0.6, 1])[closeness]
+    is_kept = rng.random(len(a)) < np.array([0.002, 0.08, 0.3, 1])[closeness]
     table = pd.DataFrame({"a": a, "b": b})[is_kept]
-    return table, fit(table, None, n_clusters=8)
+    return table, fit(table, None, n_clusters=8, counts="raw")
 
 
 @pytest.mark.parametrize("count", [1, 2, 4, 8])
@@ -87,7 +87,7 @@ def test_a_sparse_core_is_smoothed_anew(n_left):
     assert len(small.blocks())
     assert "Clusters of" in small.report(table)._html
     # Each pair has a mutual information of 0.12.
-    assert small.score(wide(3000, 20, seed=1)) > 0.1 * (n_left - 1)
+    assert small.score(wide(3000, 20, seed=1)) > 0.1 * (n_left - 1) - 1e-9
 
 
 def test_shared_columns_are_cut_together_and_unclustered_ones_stay():

@@ -1,19 +1,33 @@
 """A page that explains a table's clusters, with no script and nothing to load."""
 
 import os
+import re
 from html import escape
 from pathlib import Path
 
 from sktbm._explain.clusters import TableClusters
-from sktbm._explain.report.page import Page
+from sktbm._explain.labels import Texts
+from sktbm._explain.report import findings, formats, naming, pictures
+from sktbm._explain.report.sections import Sections
+from sktbm._explain.report.text import as_text
+from sktbm._explain.traits import Trait
+from sktbm._extras import import_extra
 from sktbm._table.parts import Table
+from sktbm._text import counted
+from sktbm._version import __version__
+
+_FILTERS = [counted, formats.amount, formats.factor, formats.percent, formats.ratio]
+_FILTERS += [naming.name_bins, naming.say, naming.title]
 
 
 class Report:
-    """A finished page. As the last value of a notebook's cell, it shows itself."""
+    """A finished page. As the last value of a notebook's cell, it shows itself.
 
-    def __init__(self, html: str) -> None:
-        self._html = html
+    ``print(report)`` gives its findings as plain text, at most 100 characters wide.
+    """
+
+    def __init__(self, html: str, text: str) -> None:
+        self._html, self._text = html, text
 
     def write_html(self, path: str | os.PathLike[str]) -> None:
         """Write the page as one file, replacing any that is there.
@@ -25,8 +39,11 @@ class Report:
         """
         Path(path).expanduser().write_text(self._html, encoding="utf-8")
 
+    def __str__(self) -> str:
+        return self._text
+
     def __repr__(self) -> str:
-        return "<Report: call write_html(path), or display it in a notebook>"
+        return "<Report: print it, call write_html(path), or display it in a notebook>"
 
     def _repr_html_(self) -> str:
         # A frame keeps the two pages' styles apart; the base keeps links within it.
@@ -37,6 +54,31 @@ class Report:
         )
 
 
-def make_report(clusters: TableClusters, table: Table) -> Report:
+def make_report(
+    clusters: TableClusters, table: Table, traits: list[Trait], texts: Texts
+) -> Report:
     """Describe the clusters, and the rows of `table` by them."""
-    return Report(Page(clusters, table).html())
+    jinja2 = import_extra("jinja2", "frames")
+    page = Sections(clusters, table, traits, texts)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {own.__name__: own for own in _FILTERS}
+    environment.globals |= {
+        "page": page,
+        "names": page.names,
+        "clusters": clusters,
+        "layout": clusters.layout,
+        "findings": findings,
+        "pictures": pictures,
+        "version": __version__,
+    }
+    # Users' line breaks are spelled out, so these are all the templates' own.
+    html = re.sub(
+        r" *\n\s*", " ", environment.get_template("page.html").render()
+    ).strip()
+    top = html[html.index("<h1>") : html.index("<nav>")]
+    return Report(html, as_text(top, page))

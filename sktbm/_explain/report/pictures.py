@@ -1,11 +1,10 @@
-"""The report's pictures, as HTML tables and inline SVG, so that text stays text."""
+"""The shapes and shades of the report's pictures."""
 
 from collections.abc import Sequence
-from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._explain.report.markup import ratio, text
 from sktbm._explain.report.rows import Timeline
 from sktbm._table.bins import DAYS
 
@@ -15,47 +14,54 @@ _WIDEST_SCALE = 16
 # A map of up to this many cells has the room to print each one's lift.
 _ROOMY = 150
 _HEIGHT = 30
+# A tree of fewer clusters says nothing, and one of more cannot be followed.
+_LEAVES = range(3, 41)
 
 
-def heat_map(
-    lifts: np.ndarray, titles: Sequence[str], rows: list[str], columns: list[str]
-) -> str:
-    """Draw lifts on a scale that diverges from 1; `titles` are already HTML."""
+class HeatMap(NamedTuple):
+    """The `cells` of each of `rows` have a lift, a shade and a text."""
+
+    rows: list[int]
+    columns: list[int]
+    cells: list[list[tuple[float, int, str]]]
+    reach: int
+    is_roomy: bool
+
+
+class Chart(NamedTuple):
+    """An SVG outline, and ticks that stand at the "starts", "middles" or "ends"."""
+
+    box: str
+    outline: str
+    ticks: Sequence[str]
+    placing: str
+
+
+def heat_map(lifts: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> HeatMap:
+    """Shade lifts on a scale that diverges from 1."""
     reach = int(np.clip(2 ** np.ceil(np.log2(lifts.max())), 2, _WIDEST_SCALE))
-    steps = np.rint(np.log(lifts) / np.log(reach) * _SHADES)
-    shades = _SHADES + np.clip(steps, -_SHADES, _SHADES).astype(int)
     is_roomy = lifts.size <= _ROOMY and len(columns) <= 15
 
-    def cell(lift: float, shade: int) -> str:
+    def cell(lift: float) -> tuple[float, int, str]:
+        step = np.clip(
+            np.rint(np.log(lift) / np.log(reach) * _SHADES), -_SHADES, _SHADES
+        )
         shown = f"{lift:.0f}" if lift >= 1.95 else ""
         if is_roomy and lift < 9.95:
             shown = f"{lift:.1f}"
-        return f'<td class="s{shade}" title="{ratio(lift)}">{shown}</td>'
+        return lift, _SHADES + int(step), shown
 
-    def head(name: str) -> str:
-        return f'<th title="{escape(name)}"><span>{text(name)}</span></th>'
-
-    body = "".join(
-        f"<tr>{head(name)}{''.join(map(cell, own, own_shades))}</tr>"
-        for name, own, own_shades in zip(rows, lifts, shades, strict=True)
-    )
-    scale = "".join(f'<i class="s{shade}"></i>' for shade in range(2 * _SHADES + 1))
-    return (
-        f'<div class="legend"><div>{scale}</div><p><span>1/{reach} or less</span>'
-        f"<span>1×: chance</span><span>{reach}× or more</span>"
-        f'</p></div><div class="scroll"><table class="map{" roomy" * is_roomy}"><thead>'
-        f"<tr><th>{titles[1]} →<br>{titles[0]} ↓</th>{''.join(map(head, columns))}</tr>"
-        f"</thead>{body}</table></div>"
-    )
+    cells = [list(map(cell, own)) for own in lifts.tolist()]
+    return HeatMap(rows.tolist(), columns.tolist(), cells, reach, is_roomy)
 
 
-def activity(weights: np.ndarray, timeline: Timeline) -> str:
+def activity(weights: np.ndarray, timeline: Timeline) -> Chart:
     """Draw weights in time order, up to their own peak."""
     # Rounded up, so that no activity is lost.
     heights = np.ceil(weights / (weights.max() or 1) * _HEIGHT).astype(int)
     starts = np.flatnonzero(np.diff(heights, prepend=-1))
     lengths = np.diff(starts, append=len(heights))
-    outline = "".join(
+    steps = "".join(
         f"V{_HEIGHT - height}h{length}"
         for height, length in zip(heights[starts], lengths, strict=True)
     )
@@ -66,10 +72,23 @@ def activity(weights: np.ndarray, timeline: Timeline) -> str:
         12: "JFMAMJJASOND",
         7: DAYS,
     }.get(bins.period, [bins.name(timeline.first), bins.name(timeline.last)])
-    kind = {0: "ends", 24: "starts"}.get(bins.period, "middles")
-    return (
-        f'<div class="activity"><svg viewBox="0 0 {len(heights)} {_HEIGHT}" '
-        'preserveAspectRatio="none" role="img" aria-label="Activity in time order">'
-        f'<path d="M0 {_HEIGHT}{outline}V{_HEIGHT}z"/></svg>'
-        f'<p class="{kind}">{"".join(f"<i>{tick}</i>" for tick in ticks)}</p></div>'
-    )
+    placing = {0: "ends", 24: "starts"}.get(bins.period, "middles")
+    box, outline = f"0 0 {len(heights)} {_HEIGHT}", f"M0 {_HEIGHT}{steps}V{_HEIGHT}z"
+    return Chart(box, outline, ticks, placing)
+
+
+def tree(linkage: np.ndarray | None, leaves: list[int]) -> str:
+    """Outline the tree above some `leaves`, a unit apart, with its root on the left."""
+    if linkage is None or len(leaves) not in _LEAVES:
+        return ""
+    tips = {leaf: (100.0, place + 0.5) for place, leaf in enumerate(leaves)}
+    forks: list[str] = []
+    for node, children in enumerate(linkage[:, :2].tolist(), len(linkage) + 1):
+        if len(ends := [tips[own] for own in children if own in tips]) == 2:
+            (x0, y0), (x1, y1) = ends
+            x = 86 - 84 * len(forks) / (len(leaves) - 2)
+            forks.append(f"M{x0:.1f} {y0:.3f}H{x:.1f}V{y1:.3f}H{x1:.1f}")
+            tips[node] = x, (y0 + y1) / 2
+        elif ends:
+            tips[node] = ends[0]
+    return "".join(forks)

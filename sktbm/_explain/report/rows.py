@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._explain.clusters import TableClusters
+from sktbm._explain.labels import Texts
 from sktbm._explain.scores import cell_log_lifts
 from sktbm._table.backends import take
 from sktbm._table.bins import Bins
@@ -45,7 +46,7 @@ class Unusual(NamedTuple):
 class Findings(NamedTuple):
     """`totals` are the rows, those with unseen values, the weight and its log lift.
 
-    `activity` has, by time mode and mode, the weights by step of the largest clusters,
+    `activity` has, by time mode and mode, the weights by step of the clusters shown,
     and last of all other rows.
     """
 
@@ -79,10 +80,14 @@ def find_timelines(clusters: TableClusters, table: Table) -> dict[int, Timeline]
 
 
 def examine(
-    clusters: TableClusters, table: Table, timelines: dict[int, Timeline], most: int
+    clusters: TableClusters,
+    table: Table,
+    timelines: dict[int, Timeline],
+    shown: list[np.ndarray],
+    texts: Texts,
 ) -> Findings:
-    """Go through the rows once, following the `most` largest clusters of a column."""
-    return table.reduce(partial(_examine, clusters, timelines, most), _join)
+    """Go through the rows once, following the `shown` clusters of each column."""
+    return table.reduce(partial(_examine, clusters, timelines, shown, texts), _join)
 
 
 def _ends(timed: dict[int, Bins], part: Part) -> list[np.ndarray]:
@@ -91,7 +96,11 @@ def _ends(timed: dict[int, Bins], part: Part) -> list[np.ndarray]:
 
 
 def _examine(
-    clusters: TableClusters, timelines: dict[int, Timeline], most: int, part: Part
+    clusters: TableClusters,
+    timelines: dict[int, Timeline],
+    shown: list[np.ndarray],
+    texts: Texts,
+    part: Part,
 ) -> Findings:
     blocks, weights = clusters.blocks_of_rows(part), part.weights.astype(np.float64)
     logs, places = cell_log_lifts(clusters.lifts, blocks)
@@ -108,12 +117,15 @@ def _examine(
         keys, codes = part.columns[time].keys(timeline.bins)
         steps, has_time = timeline.steps(keys)[codes[codes >= 0]], codes >= 0
         for mode, own in enumerate(blocks):
-            shape = min(clusters.counts[mode], most) + 1, timeline.n_steps
-            cells = np.minimum(own[has_time], shape[0] - 1) * shape[1] + steps
+            shape = len(shown[mode]) + 1, timeline.n_steps
+            slots = np.full(clusters.counts[mode] + 1, len(shown[mode]))
+            slots[shown[mode]] = np.arange(len(shown[mode]))
+            cells = slots[own[has_time]] * shape[1] + steps
             sums = np.bincount(cells, weights[has_time], shape[0] * shape[1])
             activity[time, mode] = sums.reshape(shape)
 
     unusual = []
+    indices = {m: clusters.vocabularies[m].positions(part.columns[m]) for m in texts}
     for place in np.argsort(logs, kind="stable")[:_MOST_UNUSUAL]:
         if logs[place] < np.log(_UNUSUAL_BELOW):
             at = np.flatnonzero(places == place)
@@ -121,6 +133,8 @@ def _examine(
             values = [
                 take(part.table, c, at[:ROWS_EACH]) for c in columns if c is not None
             ]
+            for mode, own in indices.items():
+                values[mode] = list(map(texts[mode].get, own[at], values[mode]))
             rows = list(
                 zip(at.tolist(), map(list, zip(*values, strict=True)), strict=False)
             )

@@ -1,0 +1,74 @@
+"""The facts that the report leads with."""
+
+from sktbm._explain.report.sections import Cluster, Sections
+from sktbm._explain.scores import block_lifts, to_lifts
+
+_MOST_CLEAREST, _MOST_OF_A_COLUMN = 4, 3
+# Below this typical lift, the clusters are called weak.
+WEAK = 1.1
+
+
+def clearest(sections: Sections) -> list[Cluster]:
+    """Choose a few clusters that explain much, and that each tell something new."""
+
+    def clarity(own: Cluster) -> tuple[bool, bool, bool, float]:
+        partner = own.favourite[1]
+        gain = partner.gain if partner and len(partner.clusters) == 1 else 0
+        gain = own.share * own.traits[0].strength if own.traits else gain
+        is_headed = (own.mode, own.at) in sections.names.headings
+        return is_headed, bool(own.traits), own.size > 1, round(gain, 9)
+
+    chosen: list[Cluster] = []
+    told: set[object] = set()
+    found = [own for column in sections.columns for own in column.by_share]
+    for own in sorted(found, key=clarity, reverse=True):
+        partners = partner.clusters if (partner := own.favourite[1]) else {}
+        # Without a trait, a cluster that was named as a partner would only repeat that.
+        news = own.traits[0][2:4] if own.traits else (own.mode, own.at)
+        has_room = sum(c.mode == own.mode for c in chosen) < _MOST_OF_A_COLUMN
+        if has_room and news not in told and (own.traits or partners):
+            chosen.append(own)
+            groups = map(sections.layout.group_of, partners)
+            told |= {news, *zip(map(min, groups), partners.values(), strict=True)}
+    return chosen[:_MOST_CLEAREST]
+
+
+def close_pairs(sections: Sections) -> list[tuple[int, int]]:
+    """Give the pair of columns that go together most, and the next unless weak."""
+    lifts = sections.clusters.lifts
+    return sections.pairs[:1] + [
+        pair
+        for pair in sections.pairs[1:2]
+        if to_lifts(block_lifts(lifts, pair).gains.sum()) >= WEAK
+    ]
+
+
+def favoured(sections: Sections) -> tuple[float, float]:
+    """Give the share of the weight in blocks with a lift, and that share by chance."""
+    modes = sections.pairs[0] if sections.clusters.is_sparse else sections.split
+    _, shares, lifts, smoothing = block_lifts(sections.clusters.lifts, modes)
+    shares, lifts = shares[lifts > 1], lifts[lifts > 1]
+    return shares.sum(), (shares * (1 - smoothing) / (lifts - smoothing)).sum()
+
+
+def typical_lift(sections: Sections) -> float | None:
+    """Give the lift of the report's own rows, unless the clusters tell nothing."""
+    *_, weight, log_lift = sections.findings.totals
+    return float(to_lifts(log_lift / weight)) if abs(log_lift) > 1e-9 * weight else None
+
+
+def undivided(sections: Sections) -> list[tuple[list[int], str]]:
+    """List the columns with one cluster, by "evidence" or by a "limit"."""
+    clusters = sections.clusters
+    found: dict[str, list[int]] = {}
+    for mode, count in enumerate(clusters.counts):
+        if count == 1:
+            is_limited = clusters.asked[mode] == 1 or len(clusters.labels[mode]) == 1
+            found.setdefault("limit" if is_limited else "evidence", []).append(mode)
+    return [(modes, why) for why, modes in found.items()]
+
+
+def nearly_unique(sections: Sections) -> list[int]:
+    """List the columns that are like the ids of rows."""
+    vocabularies = sections.clusters.vocabularies
+    return [mode for mode, own in enumerate(vocabularies) if own.is_nearly_unique]

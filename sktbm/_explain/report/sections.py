@@ -1,0 +1,172 @@
+"""What each section of the report shows. The templates say it."""
+
+from itertools import chain, combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktbm._explain.clusters import TableClusters
+from sktbm._explain.labels import Texts, labelled
+from sktbm._explain.relations import (
+    Partner,
+    goes_with,
+    lift_matrix,
+    strongest_blocks,
+    strongest_pairs,
+)
+from sktbm._explain.report import pictures
+from sktbm._explain.report.naming import Names
+from sktbm._explain.report.rows import examine, find_timelines
+from sktbm._explain.report.unusual import group_unusual
+from sktbm._explain.traits import Trait
+from sktbm._table.parts import Table
+
+# These limits keep a page readable, and under 2 MB whatever the model.
+_MOST_CLUSTERS = 180
+_MOST_COLUMNS = 45
+_UNFOLDED_CLUSTERS = 12
+_MOST_TRAITS = 3
+_LONGEST_COMBINATION = 4
+_MOST_PATTERNS = 6
+_MOST_MAPS = 6
+_CLUSTERS_IN_A_MAP = 30
+
+
+class Cluster(NamedTuple):
+    """All that is told of one cluster; `partners` go by role, `activity` by time."""
+
+    mode: int
+    at: int
+    number: int
+    share: float
+    size: int
+    traits: list[Trait]
+    partners: dict[int, list[Partner]]
+    activity: dict[int, np.ndarray]
+
+    @property
+    def favourite(self) -> tuple[int, Partner | None]:
+        """The role and the partner that explain most."""
+        pairs = [(r, own) for r, listed in self.partners.items() for own in listed]
+        return max(pairs, key=lambda own: own[1].gain, default=(self.mode, None))
+
+
+class Section(NamedTuple):
+    """The largest clusters of a group of columns, with similar ones side by side."""
+
+    group: tuple[int, ...]
+    clusters: list[Cluster]
+
+    @property
+    def by_share(self) -> list[Cluster]:
+        """The same, the largest first."""
+        return sorted(self.clusters, key=lambda own: (-own.share, own.at))
+
+
+class Sections:
+    """The contents of a report on a fit and some rows."""
+
+    def __init__(
+        self, clusters: TableClusters, rows: Table, traits: list[Trait], texts: Texts
+    ) -> None:
+        self.clusters, self.layout, counts = clusters, clusters.layout, clusters.counts
+        self.names = Names(labelled(clusters, texts), traits)
+        self.split = [mode for mode, count in enumerate(counts) if count > 1]
+        # Shared columns appear once, in the role that tells most.
+        by_kind: dict[Any, tuple[int, int]] = {}
+        for pair in strongest_pairs(clusters):
+            by_kind.setdefault(self._kind(pair), pair)
+        self.pairs = list(by_kind.values())
+        ranked = dict.fromkeys(
+            map(self.layout.group_of, chain(*self.pairs, self.split))
+        )
+        self.ranked = list(ranked)
+        groups = sorted(self.ranked[:_MOST_COLUMNS])
+        self.n_weaker_columns = len(ranked) - len(groups)
+        most = _MOST_CLUSTERS // min(len(self.split) or 1, _MOST_COLUMNS)
+        shown = [clusters.largest(mode, most) for mode in range(len(counts))]
+        self.timelines = find_timelines(clusters, rows)
+        self.findings = examine(clusters, rows, self.timelines, shown, texts)
+        self.columns = [self._section(group, shown[group[0]]) for group in groups]
+
+    def tables(self, section: Section) -> list[tuple[list[Cluster], str]]:
+        """Part the largest clusters from those to fold away, each with their tree."""
+        # A fold for just a few would hide more than it saves.
+        is_long = len(section.clusters) > 1.5 * _UNFOLDED_CLUSTERS
+        folded = {own.at for own in section.by_share[_UNFOLDED_CLUSTERS:] if is_long}
+        trees, tables = self.clusters.trees, []
+        for is_folded in False, True:
+            if rows := [c for c in section.clusters if (c.at in folded) == is_folded]:
+                linkage = trees[section.group[0]] if trees else None
+                tables.append((rows, pictures.tree(linkage, [own.at for own in rows])))
+        return tables
+
+    def patterns(self) -> list[tuple[dict[int, int], float, float]]:
+        """List the blocks that explain most, with their weights and lifts."""
+        shown: list[tuple[dict[int, int], float, float]] = []
+        blocks = strongest_blocks(self.clusters, 50 * _MOST_PATTERNS)
+        for at, weight, lift in zip(*blocks, strict=True):
+            block = {mode: int(at[mode]) for mode in self.split if at[mode] >= 0}
+            # Blocks with two clusters in common are variants of one pattern; so are
+            # pairs with one.
+            common = (len(block.items() & own[0].items()) for own in shown)
+            is_new = all(n < 2 - self.clusters.is_sparse for n in common)
+            if is_new and lift > 1 and len(shown) < _MOST_PATTERNS:
+                shown.append((block, weight, lift))
+        return shown
+
+    def maps(self) -> list[tuple[tuple[int, int], pictures.HeatMap]]:
+        """Give a map of lifts for each of the most closely related pairs of columns."""
+        return [
+            (
+                pair,
+                pictures.heat_map(
+                    *lift_matrix(self.clusters, pair, _CLUSTERS_IN_A_MAP)
+                ),
+            )
+            for pair in self.pairs[:_MOST_MAPS]
+        ]
+
+    @property
+    def n_weaker_pairs(self) -> int:
+        """The number of pairs of columns that have no map."""
+        kinds = set(map(self._kind, combinations(self.split, 2)))
+        return max(len(kinds) - _MOST_MAPS, 0)
+
+    def unusual(self) -> list[Any]:
+        """Give the most unusual rows by their reasons."""
+        return group_unusual(self.clusters, self.findings.unusual, _MOST_COLUMNS)
+
+    def _kind(self, modes: Any) -> tuple[tuple[int, ...], ...]:
+        return tuple(sorted(map(self.layout.group_of, modes)))
+
+    def _section(self, group: tuple[int, ...], shown: np.ndarray) -> Section:
+        clusters, mode, activity = self.clusters, group[0], self.findings.activity
+        numbers, shares = clusters.numbers_of(mode), clusters.shares(mode)
+        sizes, roles = (
+            clusters.sizes(mode),
+            group[:1] if self.layout.symmetric else group,
+        )
+        partners = {role: goes_with(clusters, role) for role in roles}
+        found = [
+            Cluster(
+                mode,
+                at,
+                numbers[at],
+                shares[at],
+                sizes[at],
+                self.names.traits.get((mode, at), [])[:_MOST_TRAITS],
+                {role: self._once(own[at]) for role, own in partners.items()},
+                {t: sum(activity[t, m][place] for m in group) for t in self.timelines},
+            )
+            for place, at in enumerate(shown.tolist())
+        ]
+        return Section(group, found)
+
+    def _once(self, partners: list[Partner]) -> list[Partner]:
+        """Keep what can be read, and a cluster of shared columns in just one role."""
+        kept: dict[Any, Partner] = {}
+        for own in sorted(partners, key=lambda own: -own.gain):
+            if len(own.clusters) <= _LONGEST_COMBINATION:
+                kept.setdefault((self._kind(own.clusters), *own.clusters.values()), own)
+        return sorted(kept.values(), key=lambda own: -own.lift)

@@ -1,0 +1,87 @@
+"""The report as plain text for a terminal."""
+
+import re
+import textwrap
+from html import unescape
+
+from sktbm._explain.report.formats import amount, percent, ratio
+from sktbm._explain.report.naming import Names, say, title
+from sktbm._explain.report.sections import Cluster, Section, Sections
+from sktbm._text import counted, shorten
+
+_WIDTH = 100
+_NAME_WIDTH = 40
+# With the findings above them, these fill about two screens.
+_MOST_CLUSTERS, _MOST_COLUMNS = 24, 5
+_KEY = (
+    'Each cluster with its share of the rows; "2×" means twice as often as by chance.'
+)
+
+
+def as_text(top: str, sections: Sections) -> str:
+    """Put the HTML of the page's `top` above a line for each large cluster."""
+    # Users' text is escaped, so these are our own tags. Quotes stand in for colour.
+    top = re.sub(r'<span class="name[^>]*>(.*?)</span>', r'"\1"', top)
+    lines = []
+    for tag, block in re.findall(r"<(h1|p|li)\b[^>]*>(.*?)</\1>", top):
+        words = " ".join(unescape(re.sub("<[^>]*>", "", block)).split())
+        first, rest = ("  - ", "    ") if tag == "li" else ("", "")
+        lines += [""] * (tag == "p")
+        lines += textwrap.wrap(
+            words,
+            _WIDTH,
+            initial_indent=first,
+            subsequent_indent=rest,
+            break_on_hyphens=False,
+        )
+    shown = [
+        own for own in sections.columns if own.group in sections.ranked[:_MOST_COLUMNS]
+    ]
+    lines += ["", _KEY] * bool(shown)
+    for section in shown:
+        lines += ["", *_table(section, _MOST_CLUSTERS // len(shown), sections.names)]
+    if n_left := len(sections.columns) - len(shown):
+        lines += ["", f"The page has the clusters of {counted(n_left, 'more column')}."]
+    cut = (own if len(own) <= _WIDTH else own[: _WIDTH - 1] + "…" for own in lines)
+    return "\n".join(map(str.rstrip, cut))
+
+
+def _table(section: Section, most: int, names: Names) -> list[str]:
+    rows, mode = section.by_share[:most], section.group[0]
+    count = names.clusters.counts[mode]
+    head = " and ".join(names.titles[m] for m in section.group)
+    which = f"the {len(rows)} largest of " * (len(rows) < count)
+    called = [
+        shorten(
+            names.headings.get((mode, own.at)) or names.cluster(mode, own.at),
+            _NAME_WIDTH,
+        )
+        for own in rows
+    ]
+    width = max(map(len, called))
+    return [f"{head}: {which}{counted(count, 'cluster')}"] + [
+        f"{f'#{own.number}':>4} {percent(own.share):>5}  {name:{width}}  {_remark(own, names)}"
+        for own, name in zip(rows, called, strict=True)
+    ]
+
+
+def _remark(cluster: Cluster, names: Names) -> str:
+    """Give the one thing that best adds to a cluster's name."""
+    if (cluster.mode, cluster.at) in names.headings:
+        return names.described[cluster.mode][cluster.at].name
+    if cluster.traits:
+        trait = cluster.traits[0]
+        own, overall = trait.observed, trait.expected
+        if trait.value is not None:
+            return f"{percent(own)} {say(trait)} (all rows: {percent(overall)})"
+        mean = f"{title(trait.by)} averages {amount(own, overall)}"
+        return f"{mean} (all rows: {amount(overall, own)})"
+    if (partner := cluster.favourite[1]) is None:
+        return ""
+    others = [
+        f"{names.titles[mode]} in this same cluster"
+        if at == cluster.at and mode in names.layout.group_of(cluster.mode)
+        else f'{names.titles[mode]} "{names.cluster(mode, at)}"'
+        for mode, at in partner.clusters.items()
+    ]
+    return f"{ratio(partner.lift)} with {' & '.join(others)}"
