@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sktbm._algorithms.modularity import modularity
@@ -123,8 +124,11 @@ def likelihood_scorer(estimator: Any, X: Any, y: Any = None) -> float:
 
 
 def _steps(estimator: Any) -> list[Any]:
-    """Flatten nested pipelines and fitted searches."""
-    estimator = getattr(estimator, "best_estimator_", estimator)
+    """Flatten nested pipelines, fitted searches and frozen estimators."""
+    if isinstance(estimator, FrozenEstimator):
+        return _steps(estimator.estimator)
+    if hasattr(estimator, "best_estimator_"):
+        return _steps(estimator.best_estimator_)
     if isinstance(estimator, Pipeline):
         return [inner for _, step in estimator.steps for inner in _steps(step)]
     return [] if estimator is None or isinstance(estimator, str) else [estimator]

@@ -39,6 +39,8 @@ def letter(texts: Iterable[str], room: float = _WIDEST) -> Lettering:
         elif family not in families:
             families.append(family)
     font.set_family(families)
+    parses_math = import_extra("matplotlib", "plot").rcParams["text.parse_math"]
+    dollar = r"\$" if parses_math else "$"
 
     def fit(text: str) -> tuple[str, float]:
         most = len(text)
@@ -46,7 +48,7 @@ def letter(texts: Iterable[str], room: float = _WIDEST) -> Lettering:
             cut = shorten(text, most)
             width = ruler.get_text_width_height_descent(cut, font, False)[0]
             if width <= min(room, _WIDEST) or most <= _SHORTEST:
-                return cut.replace("$", r"\$"), width
+                return cut.replace("$", dollar), width
             most = max(int(most * min(room, _WIDEST) / width), _SHORTEST)
 
     fitted = [fit(text.translate(escapes)) for text in texts]
