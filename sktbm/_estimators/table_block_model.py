@@ -15,6 +15,7 @@ from sktbm._estimators.table_fitting import fit_clusters
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
 from sktbm._explain.clusters import TableClusters
+from sktbm._table.containers import as_frame
 from sktbm._table.parts import Part
 from sktbm._table.results import library_of, make_frame
 from sktbm._table.vocabulary import check_bins, settle_bins
@@ -62,6 +63,7 @@ class _LazyOutput:
         ndarray of int of shape (n_rows, n_columns)
             As for `transform`.
         """
+        X = as_frame(X)
         return self.fit(X).transform(X)
 
 
@@ -80,8 +82,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     ----------
     columns : list of column names, default=None
         Two or more; by default all but `values`. A frame's columns go by name, in any
-        order, and an array's by position. Put first the column that matters most: how
-        its values repeat sets how much evidence a cluster needs.
+        order, and an array's by position.
     n_clusters : "auto", "finest", int, sequence or dict, default="auto"
         As for :class:`TensorBlockModel`, or a dict by column in which the rest are
         "auto". None keeps each value of a column apart.
@@ -194,7 +195,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         ----------
         X : data frame or array-like of shape (n_rows, n_features)
             A row per event, in pandas, Polars, PyArrow or Dask. A Dask frame is read
-            partition by partition, and never collected.
+            partition by partition, and never collected. It may also be a list of dicts,
+            or offer the Arrow stream interface, as a DuckDB relation does.
         y : None
             Ignored.
 
@@ -203,6 +205,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         self
             The fitted estimator. It keeps the distinct values, but no rows.
         """
+        X = as_frame(X)
         table, names = self._read_training(X)
         layout = table.layout
         counts = table_checks.check_counts(self.n_clusters, layout)
@@ -226,8 +229,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         Returns
         -------
         data frame
-            Of the library that `fit` was given; pandas for arrays and Dask. It has a
-            row for each cluster of each column, with
+            Of the library that `fit` was given; PyArrow for a stream, and pandas for
+            arrays, dicts and Dask. It has a row for each cluster of each column, with
 
             - ``column`` and ``cluster``;
             - ``name``: its most typical members, and how many more values it has;

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktbm._estimators.versions import VersionedEstimator
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.backends import ArrayTable, column_names, is_frame
+from sktbm._table.containers import as_frame, not_a_table
 from sktbm._table.layout import Layout, check_column, check_layout
 from sktbm._table.parts import Table
 from sktbm._tensor.export import is_pydata_sparse
@@ -69,6 +70,7 @@ class TableEstimator(VersionedEstimator):
 
     def _read_new(self, X: Any, layout: Layout, weighted: bool) -> Table:
         """Find the columns of the training `layout`; the weights only if `weighted`."""
+        X = as_frame(X)
         table = _as_table(X)
         names = column_names(table)
         layout = layout if weighted else layout._replace(values=None)
@@ -125,11 +127,9 @@ def _as_table(X: Any) -> Any:
             "X is a sparse or lazy tensor, but this estimator takes a table with a row "
             "per event. Use TensorBlockModel for a tensor."
         )
-    if isinstance(X, str | dict):
-        raise TypeError(
-            f"X must be a data frame or a 2-D array; got a {type(X).__name__}. Build a "
-            "frame first, as with pandas.read_csv or pandas.DataFrame."
-        )
+    is_array = isinstance(X, list | tuple) or hasattr(X, "__array__")
+    if not is_array or (isinstance(X, np.ndarray) and X.dtype.names):
+        raise not_a_table(X)
     if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
         # NumPy would turn the numbers beside text into text, and drop a mask.
         X = np.array(X.tolist() if isinstance(X, np.ndarray) else X, dtype=object)

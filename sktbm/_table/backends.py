@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._extras import import_extra
+from sktbm._table.containers import not_a_table
 from sktbm._table.index import hash_objects, is_zoned
 
 
@@ -51,16 +52,26 @@ def column_names(frame: Any) -> list[Hashable]:
         return frame.collect_schema().names()
     if kinds.is_pyarrow_table(frame):
         return frame.column_names
-    raise TypeError(
-        "frame must be a pandas or Polars DataFrame or a PyArrow Table; got a "
-        f"{type(frame).__name__}. Convert it first, as with pandas.DataFrame(frame)."
-    )
+    raise not_a_table(frame)
 
 
 def collect(frame: Any, columns: list[Hashable]) -> Any:
     """Compute the given columns of a lazy table; return any other as it is."""
-    is_lazy = isinstance(frame, getattr(sys.modules.get("polars"), "LazyFrame", ()))
-    return frame.select(columns).collect() if is_lazy else frame
+    pl = sys.modules.get("polars")
+    if pl is None or not isinstance(frame, pl.LazyFrame):
+        return frame
+    # Polars would take a name such as "^a$" or "*" for a pattern.
+    places = list(map(column_names(frame).index, columns))
+    return frame.select(pl.nth(places)).collect()
+
+
+def is_categorical(table: Any, column: Hashable) -> bool:
+    """Tell whether a column's type declares its values to be labels."""
+    if isinstance(table, ArrayTable):
+        return False
+    nw = import_extra("narwhals", "frames")
+    dtype = nw.from_native(table[column], series_only=True).dtype
+    return dtype in (nw.Categorical, nw.Enum)
 
 
 def take(table: Any, column: Hashable, rows: np.ndarray) -> list[Any]:
@@ -68,7 +79,11 @@ def take(table: Any, column: Hashable, rows: np.ndarray) -> list[Any]:
     if isinstance(table, ArrayTable):
         return list(table[column][rows])
     nw = import_extra("narwhals", "frames")
-    return nw.from_native(table[column], series_only=True)[rows].to_list()
+    series = table[column]
+    if (chunks := _as_arrow(series)) is not None:
+        # One by one, as Arrow cannot take from every type, such as its string views.
+        return [chunks[row].as_py() for row in np.asarray(rows).tolist()]
+    return nw.from_native(series, series_only=True)[rows].to_list()
 
 
 def read_times(table: Any, column: Hashable) -> tuple[np.ndarray, Any] | None:
@@ -76,11 +91,9 @@ def read_times(table: Any, column: Hashable) -> tuple[np.ndarray, Any] | None:
     series = table[column]
     if isinstance(series, np.ndarray):
         return (series, None) if series.dtype.kind == "M" else None
-    if hasattr(getattr(series, "dtype", None), "pyarrow_dtype"):
-        series = series.array.__arrow_array__()
-    if hasattr(series, "chunks"):
-        is_time = str(series.type).startswith("timestamp")
-        return (series.to_numpy(), series.type.tz) if is_time else None
+    if (chunks := _as_arrow(series)) is not None:
+        is_time = str(chunks.type).startswith("timestamp")
+        return (chunks.to_numpy(), chunks.type.tz) if is_time else None
     if hasattr(series.dtype, "time_zone"):
         return series.to_numpy(), series.dtype.time_zone
     if getattr(series.dtype, "kind", None) != "M":
@@ -118,11 +131,17 @@ def hash_column(table: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
     kinds = import_extra("narwhals", "frames").dependencies
     if kinds.is_polars_series(series):
         return _hash_polars(series, column)
-    if kinds.is_pyarrow_chunked_array(series):
-        return _hash_arrow(series, column)
-    if hasattr(series.dtype, "pyarrow_dtype"):
-        return _hash_arrow(series.array.__arrow_array__(), column)
+    if (chunks := _as_arrow(series)) is not None:
+        return _hash_arrow(chunks, column)
     return _hash_pandas(series, column)
+
+
+def _as_arrow(series: Any) -> Any:
+    """Give the chunks of a column of an Arrow type, in pandas too, and else None."""
+    if import_extra("narwhals", "frames").dependencies.is_pyarrow_chunked_array(series):
+        return series
+    is_arrow = hasattr(series.dtype, "pyarrow_dtype")
+    return series.array.__arrow_array__() if is_arrow else None
 
 
 def _hash_array(array: np.ndarray, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
@@ -187,6 +206,8 @@ def _hash_arrow(chunks: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
     values = (
         chunks.type.value_type if pa.types.is_dictionary(chunks.type) else chunks.type
     )
+    if values == pa.time64("ns"):
+        chunks = chunks.cast(pa.time64("us"), safe=False)  # As fine as Python's time.
     if pa.types.is_nested(getattr(values, "storage_type", values)):
         raise _nested_error(column)
     if chunks.null_count == len(chunks):

@@ -9,6 +9,7 @@ import numpy as np
 
 from sktbm._table.backends import collect, column_names, is_dask_frame
 from sktbm._table.columns import factorize, read_weights
+from sktbm._table.containers import as_frame
 from sktbm._table.encoding import encode, make_names
 from sktbm._table.index import union
 from sktbm._table.layout import Layout, check_layout
@@ -31,8 +32,9 @@ def from_frame(
 
     Parameters
     ----------
-    frame : pandas, Polars or Dask DataFrame, Polars LazyFrame, or PyArrow Table
-        One row per event.
+    frame : data frame
+        One row per event, in pandas, Polars, PyArrow or Dask. It may also be a list of
+        dicts, or offer the Arrow stream interface, as a DuckDB relation does.
     modes : list of column names
         The columns that become the modes, in order; at least two. They may hold
         strings, numbers, categoricals or dates, and no missing values.
@@ -77,6 +79,7 @@ def from_frame(
     >>> from_frame(new, ["user", "item"], names=names)[0].todense()
     array([[0, 1]])
     """
+    frame = as_frame(frame)
     layout = check_layout(
         column_names(frame),
         modes,

@@ -206,7 +206,16 @@ class Table:
             lambda table: wrap(function(Part(table, layout)), table.index),
             meta=wrap(like, self.frame._meta.index),
         )
-        return results.to_dask_array() if names is None else results
+        if names is not None:
+            return results
+        import dask.array as da
+
+        # Optimizing would fuse the reads of small files, and so change the partitions.
+        parts = results.simplify().to_delayed(optimize_graph=False)
+        shape = (np.nan, *like.shape[1:])
+        return da.concatenate(
+            [da.from_delayed(part.to_numpy(), shape, meta=like) for part in parts]
+        )
 
     def _tasks(self, function: Callable[[Part], Any]) -> list[Any]:
         on_table = partial(_on_table, function, self.layout)
