@@ -17,7 +17,7 @@ from sktbm._explain import tables
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.containers import as_frame
 from sktbm._table.parts import Part
-from sktbm._table.results import library_of, make_frame
+from sktbm._table.results import library_of, make_frame, types_of
 from sktbm._table.vocabulary import check_bins, settle_bins
 
 
@@ -97,11 +97,13 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         By column. For times, a length ("15m", "1h", "1d", "1w", "1mo") or a cycle
         ("hour", "weekday", "hour_of_week", "month"), in the column's own zone. For
         numbers, a count of quantile bins, or edges; an edge opens its bin, and the
-        outer bins have no end. None keeps the values. ISO 8601 text counts as time.
+        outer bins have no end. None keeps the values. Text counts as time if it is
+        ISO 8601, or fits just one order of day and month.
 
-        Unless told, times of day that span four weeks or more go by hour of the week,
-        other times by a length that gives at most 400 bins, and numbers that are not
-        all whole by their deciles.
+        Unless told, times that span four weeks or more go by hour of the week, times of
+        day alone by hour, and dates and other times by a length that gives at most 400
+        bins. Numbers with fractions go by their deciles, unless they are categorical,
+        and a very common one gets a bin of its own.
     counts : {"auto", "raw", "log", "scaled_log", "binary"}, default="auto"
         How the total of repeated rows is transformed, as in :class:`TensorBlockModel`.
     max_clusters : int, default=None
@@ -214,6 +216,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         vocabularies = table_checks.learn_vocabularies(table, bins, rules)
         clusters = fit_clusters(self, table, vocabularies, counts)
         self._state, self._library = clusters.state(), library_of(X)
+        kept = [c for c, own in zip(layout.modes, bins, strict=True) if own is None]
+        self._types = types_of(table.head, kept, self._library)
         self.n_clusters_ = dict(zip(layout.modes, clusters.counts, strict=True))
         self.bins_ = {
             column: copy(own.rule)
@@ -258,16 +262,21 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             A row per value, by cluster and with the most typical first: the value or
             its bin under the column's name, ``cluster``, the ``probability`` of being
             in it, and the ``weight`` of its rows. A name of ours that clashes with the
-            column's gets a trailing underscore.
+            column's gets a trailing underscore. Values have the column's own type, so
+            the result joins to the table.
         """
         clusters = self._clusters()
         mode = clusters.layout.mode_of(column, "members")
+        types = {name: own for name, own in self._types.items() if name == column}
         if frame is None:
             own = clusters.vocabularies, clusters.labels, clusters.probabilities
             found: tuple[Any, ...] = tuple(per_mode[mode] for per_mode in own)
         else:
-            found = clusters.place(self._read(frame)[1], mode, self.n_jobs)
-        return make_frame(tables.members(column, *found), self._library)
+            table = self._read(frame)[1]
+            found = clusters.place(table, mode, self.n_jobs)
+            # The result is to join to this frame, whose type may be another.
+            types |= types_of(table.head, types, self._library)
+        return make_frame(tables.members(column, *found), self._library, types)
 
     def blocks(self, n: int = 20) -> Any:
         """List the combinations of clusters that explain most.

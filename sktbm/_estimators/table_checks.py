@@ -4,22 +4,19 @@ import warnings
 from collections.abc import Container, Mapping
 from typing import Any
 
-import numpy as np
-
 from sktbm._checks import is_integer, is_sequence
+from sktbm._table.backends import is_categorical
 from sktbm._table.bins import Bins
+from sktbm._table.choice import NEARLY_ALL
+from sktbm._table.doubts import doubt_reading, have_lost_digits
 from sktbm._table.layout import Layout
 from sktbm._table.parts import Table
-from sktbm._table.times import parse_time
 from sktbm._table.vocabulary import (
     Vocabulary,
     count_columns,
     share_all,
 )
 from sktbm._text import counted
-
-# This share of a column's values or rows speaks for all of it.
-_NEARLY_ALL = 0.9
 
 
 def check_counts(n_clusters: Any, layout: Layout) -> list[Any]:
@@ -66,14 +63,18 @@ def learn_vocabularies(
     layout = table.layout
     own = count_columns(table, dict(enumerate(bins)))
     if not own[0].n_rows.any():
-        raise ValueError("The table has no rows. Check the filter that made it.")
+        raise ValueError(
+            "The table has no rows. Check the filter that made it. A stream "
+            "may give its rows only once."
+        )
     if not own[0].weights.any():
         raise ValueError(
             f"The weight column {layout.values!r} is 0 in every row. Choose another, "
             "or leave out values to count the rows."
         )
     for mode, (column, vocabulary) in enumerate(zip(layout.modes, own, strict=True)):
-        if fault := _find_fault(vocabulary, mode in given):
+        is_label = is_categorical(table.head, column)
+        if fault := _find_fault(vocabulary, mode in given, is_label):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
     return share_all(own, layout)
 
@@ -95,22 +96,22 @@ def limit_counts(
     return limited
 
 
-def _find_fault(own: Vocabulary, has_rule: bool) -> str | None:
+def _find_fault(own: Vocabulary, has_rule: bool, is_label: bool) -> str | None:
     """Say why a column will not help, and what to do."""
+    if have_lost_digits(own.keys):
+        return (
+            "is kept as ids, but holds floats too large to keep every digit, so ids "
+            "may have merged. Read it as nullable integers or as text, or give it a "
+            "count in bins if it holds amounts."
+        )
     if own.size == 1:
         return (
             f"has only one {'value' if own.bins is None else 'bin'}, {own.name(0)}, so "
             "it tells nothing about the others. Leave it out of columns."
         )
-    if own.bins is None and not has_rule:
-        sample = own.keys[:: len(own.keys) // 100 + 1]
-        if np.mean([parse_time(key) is not None for key in sample]) > _NEARLY_ALL:
-            odd = next((key for key in own.keys if parse_time(key) is None), None)
-            why = "only some have a time zone" if odd is None else f"{odd!r} is none"
-            return (
-                f"looks like times, but is kept as text, since {why}. Correct such "
-                "values or make them missing, or give it None in bins."
-            )
+    is_kept = own.bins is None and not has_rule
+    if is_kept and (doubt := doubt_reading(own.keys, own.n_rows[:-1], is_label)):
+        return doubt
     if own.is_nearly_unique:
         return (
             f"has a new value in nearly every row: {own.size:,} in "
@@ -122,7 +123,7 @@ def _find_fault(own: Vocabulary, has_rule: bool) -> str | None:
     if (
         is_length
         and not has_rule
-        and own.n_rows[:-1].max() > _NEARLY_ALL * own.n_rows.sum()
+        and own.n_rows[:-1].max() > NEARLY_ALL * own.n_rows.sum()
     ):
         return (
             f"has nearly all its rows in one bin, as its times reach from "

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._estimators.versions import VersionedEstimator
+from sktbm._estimators.versions import Release, VersionedEstimator
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.backends import ArrayTable, column_names, is_frame
 from sktbm._table.containers import as_frame, not_a_table
@@ -27,11 +27,16 @@ class TableEstimator(VersionedEstimator):
     symmetric: bool
     n_jobs: int | None
     _state: dict[str, Any]
+    _types: dict[Hashable, Any]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = tags.input_tags.allow_nan = True
         return tags
+
+    def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
+        # Release 0.3.0 kept no types, so its results have plain ones.
+        return {"_types": {}} | state if "_state" in state else state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")

@@ -70,7 +70,7 @@ def is_categorical(table: Any, column: Hashable) -> bool:
     if isinstance(table, ArrayTable):
         return False
     nw = import_extra("narwhals", "frames")
-    dtype = nw.from_native(table[column], series_only=True).dtype
+    dtype = nw.from_native(_series(table, column), series_only=True).dtype
     return dtype in (nw.Categorical, nw.Enum)
 
 
@@ -79,7 +79,7 @@ def take(table: Any, column: Hashable, rows: np.ndarray) -> list[Any]:
     if isinstance(table, ArrayTable):
         return list(table[column][rows])
     nw = import_extra("narwhals", "frames")
-    series = table[column]
+    series = _series(table, column)
     if (chunks := _as_arrow(series)) is not None:
         # One by one, as Arrow cannot take from every type, such as its string views.
         return [chunks[row].as_py() for row in np.asarray(rows).tolist()]
@@ -88,7 +88,7 @@ def take(table: Any, column: Hashable, rows: np.ndarray) -> list[Any]:
 
 def read_times(table: Any, column: Hashable) -> tuple[np.ndarray, Any] | None:
     """Return a typed column of times, in UTC if it has a zone, and that zone."""
-    series = table[column]
+    series = _series(table, column)
     if isinstance(series, np.ndarray):
         return (series, None) if series.dtype.kind == "M" else None
     if (chunks := _as_arrow(series)) is not None:
@@ -107,7 +107,7 @@ def read_numbers(table: Any, column: Hashable) -> np.ndarray | None:
     if isinstance(table, ArrayTable):
         return table[column] if table.array.dtype.kind in "biuf" else None
     nw = import_extra("narwhals", "frames")
-    series = nw.from_native(table[column], series_only=True)
+    series = nw.from_native(_series(table, column), series_only=True)
     dtype = series.dtype
     if dtype in (nw.Int128, nw.UInt128):
         return None
@@ -123,7 +123,7 @@ def hash_column(table: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
 
     The position of a null is -1.
     """
-    series = table[column]
+    series = _series(table, column)
     if len(series) == 0:
         return np.empty(0, dtype=object), np.empty(0, dtype=np.intp)
     if isinstance(series, np.ndarray):
@@ -134,6 +134,13 @@ def hash_column(table: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
     if (chunks := _as_arrow(series)) is not None:
         return _hash_arrow(chunks, column)
     return _hash_pandas(series, column)
+
+
+def _series(table: Any, column: Hashable) -> Any:
+    series = table[column]
+    # The methods of a Polars Series take a name such as "^a$" for a pattern.
+    is_polars = isinstance(series, getattr(sys.modules.get("polars"), "Series", ()))
+    return series.alias("") if is_polars else series
 
 
 def _as_arrow(series: Any) -> Any:

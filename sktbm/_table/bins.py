@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._checks import is_integer, is_sequence
+from sktbm._table.time_text import CLOCK
 from sktbm._table.times import DAY, HOUR, SECOND, STATED, to_datetime
 from sktbm._text import spell
 
@@ -25,11 +26,16 @@ _SINCE_MONDAY = 3 * DAY
 
 
 class Bins(NamedTuple):
-    """A length, a cycle or edges, for values of a `kind`. A bin's key is an integer."""
+    """A length, a cycle or edges, for values of a `kind`. A bin's key is an integer.
+
+    `form` is that of times in text, or the type that numbers came in. Release 0.3.0
+    stored none, and its bins read as they did.
+    """
 
     rule: Any
     kind: str
     zone: str | None = None
+    form: str | None = None
 
     @property
     def period(self) -> int:
@@ -55,7 +61,7 @@ class Bins(NamedTuple):
     def keys(self, values: Any) -> np.ndarray:
         """Give the key of each value's bin: its number, or the time when it starts."""
         if self.kind != "times":
-            return np.searchsorted(self._cuts, values, side="right")
+            return self._number_keys(values)
         local = values.on_the_clock(self.zone)
         if self.rule == "month":
             return _months(local) % 12
@@ -79,7 +85,7 @@ class Bins(NamedTuple):
 
     def values(self, keys: np.ndarray) -> np.ndarray:
         """Give what stands for each bin in a table: its start, or else its name."""
-        if self.kind != "times" or self.rule in CYCLES:
+        if self.kind != "times" or self.rule in CYCLES or self.form == CLOCK:
             return np.array([self.name(key) for key in keys.tolist()], dtype=object)
         if self._is_instant:
             starts = (to_datetime(key, self.zone or "") for key in keys.tolist())
@@ -112,16 +118,39 @@ class Bins(NamedTuple):
             return spell(to_datetime(first, self.zone or "")).removesuffix(" UTC")
         unit = _split(self.rule)[1]
         unit = {"h": "m", "d": "D", "w": "D", "mo": "M", "y": "Y"}.get(unit, unit)
-        return str(np.datetime64(first, "us").astype(f"M8[{unit}]")).replace("T", " ")
+        start = str(np.datetime64(first, "us").astype(f"M8[{unit}]"))
+        return (
+            start.partition("T")[2] if self.form == CLOCK else start.replace("T", " ")
+        )
 
     @property
     def _cuts(self) -> np.ndarray:
         return self.rule[np.isfinite(self.rule)]
 
-    def _name_numbers(self, first: int, last: int) -> str:
+    @property
+    def _closes(self) -> np.ndarray:
+        """Mark the cuts just above another, which close the bin of a single value."""
         cuts = self._cuts
+        is_next = cuts == np.nextafter(np.append(np.nan, cuts[:-1]), np.inf)
+        return is_next & (self.form is not None)
 
-        def write(place: int) -> str:
+    def _number_keys(self, values: np.ndarray) -> np.ndarray:
+        cuts = self._cuts
+        # As float32, 0.7 is less than the edge 0.7, so compare in the narrower type.
+        dtype = min(values.dtype.name, self.form) if self.form else "float64"
+        if dtype != "float64":
+            with np.errstate(over="ignore"):
+                values, cuts = values.astype(dtype, copy=False), cuts.astype(dtype)
+            above = np.nextafter(np.roll(cuts, 1), np.inf)
+            cuts = np.maximum.accumulate(np.where(self._closes, above, cuts))
+        return np.searchsorted(cuts, values, side="right")
+
+    def _name_numbers(self, first: int, last: int) -> str:
+        closes = np.append(self._closes, False)
+        cuts, places = self._cuts[~closes[:-1]], np.cumsum(~closes) - 1
+
+        def write(edge: int) -> str:
+            place = places[edge]
             if self.kind == "durations":
                 return spell(timedelta(seconds=cuts[place]))
             if len(exact := spell(cuts[place])) <= 8:
@@ -139,11 +168,17 @@ class Bins(NamedTuple):
             digits = max(digits, min(len(f"{abs(cuts[place]):.0f}"), 16))
             return f"{cuts[place]:.{digits}g}"
 
+        is_top, is_over = last == len(closes) - 1, closes[first - 1]
+        if first == 0 and is_top:
+            return "any"
         if first == 0:
-            return "any" if last == len(cuts) else f"under {write(last)}"
-        if last == len(cuts):
-            return f"{write(first - 1)} or more"
-        return f"{write(first - 1)} to <{write(last)}"
+            return f"{write(last)} or less" if closes[last] else f"under {write(last)}"
+        low = "over " * int(is_over) + write(first - 1)
+        if is_top:
+            return low if is_over else f"{low} or more"
+        if closes[last]:
+            return low if first == last else f"{low} to {write(last)}"
+        return f"{low} to <{write(last)}"
 
 
 def check_rule(rule: Any, column: Hashable) -> Any:

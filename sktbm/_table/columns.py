@@ -54,7 +54,7 @@ def _convert(distinct: np.ndarray, codes: np.ndarray, column: Hashable) -> np.nd
     numeric = np.array([_is_number(value) for value in distinct], dtype=bool)
     if not numeric.all():
         # One stray word makes a CSV column text: point at the word, not at every row.
-        bad = np.array([not _spells_number(value) for value in distinct]) & ~numeric
+        bad = np.array([not spells_number(value) for value in distinct]) & ~numeric
         bad = bad if bad.any() else ~numeric
         raise TypeError(
             f"The weight column {column!r} is not numeric in "
@@ -73,7 +73,8 @@ def _is_number(value: Any) -> bool:
     return number and not isinstance(value, np.timedelta64)
 
 
-def _spells_number(value: Any) -> bool:
+def spells_number(value: Any) -> bool:
+    """Tell whether Python can read a value's text as a number."""
     try:
         float(str(value))
     except ValueError:

@@ -1,11 +1,14 @@
 """Results as frames of the library that the user works with."""
 
 from collections.abc import Collection, Hashable, Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from sktbm._extras import import_extra
+from sktbm._table.backends import is_frame
+from sktbm._table.dtypes import restore_type, store_type
 
 
 def library_of(frame: Any) -> str:
@@ -16,6 +19,13 @@ def library_of(frame: Any) -> str:
     return "pandas"
 
 
+def types_of(frame: Any, columns: Collection[Hashable], library: str) -> dict[Any, Any]:
+    """Describe the types of some columns for `make_frame`, if they are `library`'s."""
+    if not is_frame(frame) or library_of(frame) != library:
+        return {}
+    return {column: store_type(frame[column], library) for column in columns}
+
+
 def own_name(name: str, taken: Collection[Hashable]) -> str:
     """Keep the name of a result's own column apart from the user's."""
     while name in taken:
@@ -23,22 +33,38 @@ def own_name(name: str, taken: Collection[Hashable]) -> str:
     return name
 
 
-def make_frame(columns: Mapping[Any, np.ndarray], library: str) -> Any:
-    """Build a frame; the masked items of an array become its library's null."""
-    module = import_extra(library, library)
+def make_frame(
+    columns: Mapping[Any, np.ndarray],
+    library: str,
+    types: Mapping[Any, Any] | None = None,
+) -> Any:
+    """Build a frame; the masked items of an array become its library's null.
+
+    The columns in `types` get the types that `types_of` gave.
+    """
+    module, types = import_extra(library, library), types or {}
     series = {}
     for name, column in columns.items():
         values, mask = np.ma.getdata(column), np.ma.getmaskarray(column)
-        if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] != "ns":
-            values = values.astype(f"{values.dtype.kind}8[us]")
-        if library == "pyarrow":
-            series[name] = module.array(values, mask=mask)
-        elif library == "polars":
-            own = module.Series(values.tolist() if values.dtype == object else values)
-            series[name] = own.set(module.Series(mask), None) if mask.any() else own
-        else:
-            # Plain integers would turn into floats, which lose the digits of long ids.
-            is_nullable = mask.any() and values.dtype.kind in "biu"
-            own = module.Series(module.array(values) if is_nullable else values)
-            series[name] = own.mask(mask)
+        if types.get(name) == ("object",):
+            # Only the array's unit still tells that the objects were dates.
+            is_fine = values.dtype in ("M8[ns]", "m8[ns]")
+            objects = (module.Series(values) if is_fine else values).astype(object)
+            series[name] = module.Series(np.where(mask, None, objects), dtype=object)
+            continue
+        own = _make_series(values, mask, module)
+        series[name] = restore_type(own, types[name], library) if name in types else own
     return module.table(series) if library == "pyarrow" else module.DataFrame(series)
+
+
+def _make_series(values: np.ndarray, mask: np.ndarray, module: ModuleType) -> Any:
+    if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] != "ns":
+        values = values.astype(f"{values.dtype.kind}8[us]")
+    if module.__name__ == "pyarrow":
+        return module.array(values, mask=mask)
+    if module.__name__ == "polars":
+        own = module.Series(values.tolist() if values.dtype == object else values)
+        return own.set(module.Series(mask), None) if mask.any() else own
+    # Plain integers would turn into floats, which lose the digits of long ids.
+    is_nullable = mask.any() and values.dtype.kind in "biu"
+    return module.Series(module.array(values) if is_nullable else values).mask(mask)

@@ -1,17 +1,16 @@
-"""Choosing bins for a column, from a summary of its values."""
+"""A summary of a column's values, from which its bins are chosen."""
 
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._table.bins import Bins, length_of
+from sktbm._table.time_text import CLOCK, ISO
 from sktbm._table.times import DAY, HOUR, STATED, Times
 
-_LADDER: tuple[str, ...] = ("1us", "100us", "10ms", "1s", "10s", "1m", "5m", "15m")
-_LADDER += ("1h", "2h", "1d", "1w", "1mo", "1y", "10y", "100y")
 # A year of dates keeps its days.
-_MOST_BINS = 400
-_DEFAULT_QUANTILES = 10
+MOST_BINS = 400
 # Beyond this many distinct numbers, a survey keeps only so many of their quantiles.
 _MOST_POINTS = 1 << 16
 
@@ -19,81 +18,121 @@ _MOST_POINTS = 1 << 16
 class Survey(NamedTuple):
     """What choosing bins takes, in a form that adds up over the parts of a table.
 
-    Numbers and durations, in seconds, are `points` with their `counts`. For times,
-    `points` are the first and the last, and `step` divides all differences.
+    Numbers, and durations in seconds, are `points` with their `counts`. For times and
+    times of day, the points are the hours that occur. For text that may be times, they
+    are the texts, or enough of them to outnumber any bins.
     """
 
     kind: str
     points: np.ndarray = np.empty(0)
     counts: np.ndarray = np.empty(0)
-    is_whole: bool = True
+    # Whether the numbers are all whole, or of a categorical type.
+    are_ids: bool = True
+    # The narrowest type that the numbers came in.
+    precision: str = "float64"
+    # The first and the last time, and what divides all differences.
+    span: tuple[int, int] = (0, 0)
     step: int = 0
+    n_midnights: int = 0
     zone: str | None = None
+    # The survey of a text in each form that it fits.
+    readings: Mapping[str | None, Any] = {}
 
     @classmethod
-    def of_numbers(cls, kind: str, points: np.ndarray, counts: np.ndarray) -> "Survey":
-        """Summarise sorted distinct numbers, and how often each occurs."""
+    def of_numbers(
+        cls, kind: str, values: np.ndarray, counts: np.ndarray | None
+    ) -> "Survey":
+        """Summarise numbers that each occur `counts` times, or else once."""
+        points, counts = _tally(values, counts)
         is_whole = kind == "numbers" and bool((points == np.floor(points)).all())
         if len(points) > _MOST_POINTS:
             totals = np.cumsum(counts)
             ranks = np.linspace(0, totals[-1], _MOST_POINTS)
             kept = np.unique(np.searchsorted(totals, ranks))
             points, counts = points[kept], np.diff(totals[kept], prepend=0)
-        return cls(kind, points, counts, is_whole)
+        return cls(kind, points, counts, is_whole, values.dtype.name)
 
     @classmethod
-    def of_times(cls, times: Times) -> "Survey":
-        """Summarise times by their own clock."""
+    def of_times(cls, kind: str, times: Times, counts: np.ndarray | None) -> "Survey":
+        """Do the same for times, by their own clock."""
         local = times.on_the_clock()
-        span = np.array([local.min(), local.max()])
-        step = int(np.gcd.reduce(local - span[0]))
+        first, at_midnight = int(local.min()), local % DAY == 0
         is_utc = times.zone == STATED and not np.any(times.offsets)
-        return cls("times", span, step=step, zone="UTC" if is_utc else times.zone)
+        return cls(
+            kind,
+            *_tally(local // HOUR, counts),
+            span=(first, int(local.max())),
+            step=int(np.gcd.reduce(local - first)),
+            n_midnights=int(
+                (at_midnight if counts is None else counts[at_midnight]).sum()
+            ),
+            zone="UTC" if is_utc else times.zone,
+        )
+
+    @classmethod
+    def of_text(
+        cls, texts: np.ndarray, counts: np.ndarray, found: Mapping[Any, Times]
+    ) -> "Survey":
+        """Do the same for distinct texts, with what `read_text` has `found`."""
+        readings = {
+            form: cls.of_times(
+                "times of day" if form == CLOCK else "times", own, counts
+            )
+            for form, own in found.items()
+        }
+        if ISO in readings:
+            return readings[ISO]
+        return cls._of_readings(texts, readings)
+
+    @classmethod
+    def _of_readings(cls, texts: np.ndarray, readings: Mapping[Any, Any]) -> "Survey":
+        fitting = {form: own for form, own in readings.items() if own.kind != "other"}
+        if not fitting:
+            return cls("other")
+        return cls("text", texts[: 2 * MOST_BINS], readings=fitting)
 
     def __add__(self, other: Any) -> "Survey":
         if "empty" in (self.kind, other.kind):
             return other if self.kind == "empty" else self
+        if self.kind == "text":
+            return self._add_to_text(other)
+        if other.kind == "text":
+            return other._add_to_text(self)
         if self.kind != other.kind or (self.zone is None) != (other.zone is None):
             return Survey("other")
+        if self.kind == "other":
+            return self
         points = np.append(self.points, other.points)
-        if self.kind == "times":
-            step = int(np.gcd.reduce([self.step, other.step, points[0] - points[2]]))
-            zone = self.zone if self.zone == other.zone else STATED
-            span = np.array([points.min(), points.max()])
-            return Survey("times", span, step=step, zone=zone)
-        points, places = np.unique(points, return_inverse=True)
-        counts = np.bincount(places, np.append(self.counts, other.counts))
-        joined = Survey.of_numbers(self.kind, points, counts)
-        return joined._replace(is_whole=self.is_whole and other.is_whole)
+        counts = np.append(self.counts, other.counts)
+        if self.kind in ("numbers", "durations"):
+            return Survey.of_numbers(self.kind, points, counts)._replace(
+                are_ids=self.are_ids and other.are_ids,
+                precision=min(self.precision, other.precision),
+            )
+        ends = self.span + other.span
+        return Survey(
+            self.kind,
+            *_tally(points, counts),
+            span=(min(ends), max(ends)),
+            step=math.gcd(self.step, other.step, ends[0] - ends[2]),
+            n_midnights=self.n_midnights + other.n_midnights,
+            zone=self.zone if self.zone == other.zone else STATED,
+        )
+
+    def _add_to_text(self, other: "Survey") -> "Survey":
+        """Keep the forms that fit both; typed times and ISO 8601 go with any."""
+        is_text = other.kind == "text"
+        readings = {
+            form: own
+            + other.readings.get(form, other if not is_text else Survey("other"))
+            for form, own in self.readings.items()
+        }
+        texts = np.union1d(self.points, other.points) if is_text else self.points
+        return Survey._of_readings(texts, readings)
 
 
-def choose_bins(survey: Survey, rule: Any = None) -> Bins | None:
-    """Complete a checked `rule`; with none, bin times and fractions unasked."""
-    if survey.kind == "empty":
-        return None
-    if isinstance(rule, str) or (rule is None and survey.kind == "times"):
-        return Bins(rule or _choose_for_times(survey), "times", survey.zone)
-    if rule is None and survey.is_whole:
-        return None
-    if not isinstance(rule, np.ndarray):
-        rule = _quantile_edges(survey, rule or _DEFAULT_QUANTILES)
-    return Bins(rule, "durations" if survey.kind == "durations" else "numbers")
-
-
-def _choose_for_times(survey: Survey) -> str:
-    span = int(survey.points[1] - survey.points[0])
-    # Four weeks show each hour of the week several times, and later rows fit in.
-    if survey.step % DAY and span >= 28 * DAY - max(survey.step, HOUR):
-        return "hour_of_week"
-    least = max(span / (_MOST_BINS - 1), min(survey.step or DAY, DAY) / 2)
-    return next((own for own in _LADDER if length_of(own) > least), _LADDER[-1])
-
-
-def _quantile_edges(survey: Survey, count: int) -> np.ndarray:
-    """Cut at values that occur, so that ties never straddle an edge."""
-    cuts = survey.points[1 : len(survey.counts)]
-    if len(cuts) >= count:
-        below = np.cumsum(survey.counts)[:-1]
-        wanted = survey.counts.sum() * np.arange(1, count) / count
-        cuts = np.unique(cuts.take(np.searchsorted(below, wanted), mode="clip"))
-    return np.concatenate([[-np.inf], cuts[np.isfinite(cuts)], [np.inf]])
+def _tally(values: np.ndarray, counts: Any) -> tuple[np.ndarray, np.ndarray]:
+    if counts is None:
+        return np.unique(values, return_counts=True)
+    points, places = np.unique(values, return_inverse=True)
+    return points, np.bincount(places, counts)

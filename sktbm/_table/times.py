@@ -1,6 +1,5 @@
 """Times, as microseconds since 1970 and the offset of their own zone."""
 
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any, NamedTuple
@@ -18,8 +17,6 @@ STATED = ""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
-# Python also reads 20130101 as a date, but that may as well be an id.
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # Python's datetime cannot go beyond these in every zone.
 _REACH = -719_160 * DAY, 2_932_894 * DAY
 
@@ -57,27 +54,6 @@ def from_objects(times: Sequence[datetime]) -> Times | None:
     names = {getattr(time.tzinfo, "key", None) for time in times}
     zone = (names.pop() if len(names) == 1 else None) or STATED
     return Times(ticks, zone, np.array(offsets, "m8[us]").view(np.int64))
-
-
-def from_text(texts: Sequence[str]) -> Times | None:
-    """Read ISO 8601 text; None if any is something else."""
-    parsed = []
-    for text in texts:
-        if (time := parse_time(text)) is None:
-            return None
-        parsed.append(time)
-    times = from_objects(parsed)
-    if times and all(text.endswith("Z") for text in texts):
-        return Times(times.ticks, "UTC")
-    return times
-
-
-def parse_time(text: Any) -> datetime | None:
-    """Read one ISO 8601 text, or give None."""
-    try:
-        return datetime.fromisoformat(text) if _ISO_DATE.match(text) else None
-    except (TypeError, ValueError):
-        return None
 
 
 def to_datetime(tick: int, zone: str) -> datetime:

@@ -2,24 +2,23 @@
 
 import functools
 import operator
-import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktbm._table.bins import Bins, check_rule
+from sktbm._table.choice import NEARLY_ALL, choose_bins
+from sktbm._table.doubts import doubt_matches, have_lost_digits
 from sktbm._table.encoding import encode
 from sktbm._table.index import Factorized, locate, sort_keys, union
 from sktbm._table.layout import Layout
-from sktbm._table.parts import Column, Part, Table, itemwise
-from sktbm._table.survey import Survey, choose_bins
+from sktbm._table.parts import Part, Table, itemwise
+from sktbm._table.scales import Column
+from sktbm._table.survey import Survey
 from sktbm._tensor.export import index_dtype
 from sktbm._text import MISSING, spell
-
-# With this many values per row, few can occur twice.
-_NEARLY_ALL = 0.9
 
 
 class Vocabulary(NamedTuple):
@@ -56,7 +55,7 @@ class Vocabulary(NamedTuple):
     @property
     def is_nearly_unique(self) -> bool:
         """Whether the values are like the ids of rows, which do not recur."""
-        return bool(self.size > _NEARLY_ALL * self.n_rows.sum())
+        return bool(self.size > NEARLY_ALL * self.n_rows.sum())
 
     def joined(self, other: "Vocabulary", what: str) -> "Vocabulary":
         """Add the rows of another; `what` names their source in errors."""
@@ -74,16 +73,24 @@ class Vocabulary(NamedTuple):
     def positions(self, column: Column) -> np.ndarray:
         """Give each row's index, which is `size` for a value that was never seen."""
         keys, codes = column.keys(self.bins)
-        return self._indices(keys, column.name)[codes]
+        return self._indices(keys, column.name, column.warn)[codes]
 
     def find(self, other: "Vocabulary", name: Hashable) -> np.ndarray:
         """Do the same for each index of another vocabulary of the column `name`."""
-        return self._indices(other.keys, name)[: other.size]
+        return self._indices(other.keys, name, Column(None, name).warn)[: other.size]
 
-    def _indices(self, keys: np.ndarray, name: Hashable) -> np.ndarray:
+    def _indices(
+        self, keys: np.ndarray, name: Hashable, warn: Callable[[str], None]
+    ) -> np.ndarray:
         if keys.dtype.kind == "f" and self.keys.dtype.kind in "iu":
-            keys = _as_ids(keys, name)
+            keys = _as_ids(keys, warn)
         found = locate(keys, self.keys, f"Column {name!r}, now and in fit")
+        if pair := doubt_matches(keys, found >= 0, self.keys):
+            warn(
+                "has values that count as new, though most differ from those of fit "
+                f"only in form, as {pair[0]!r} does from {pair[1]!r}. Write them as in "
+                "fit: with the same spaces, letter case, leading zeros and type."
+            )
         # The missing value comes after the keys, whether it was seen or not.
         indices = np.append(np.where(found < 0, self.size, found), len(self.keys))
         return indices.astype(index_dtype(self.size))
@@ -116,8 +123,8 @@ def check_bins(bins: Any, layout: Layout) -> dict[int, Any]:
     """Give the rule of each mode that has one; shared columns have the same."""
     if bins is not None and not isinstance(bins, Mapping):
         raise TypeError(
-            f"bins must be a dict by column, such as {{{layout.modes[-1]!r}: '1h'}}, "
-            f"or None; got {bins!r}."
+            f"bins must be a dict by column, or None; got {bins!r}. Put each rule "
+            f"under the name of its column, one of {list(layout.modes)!r}."
         )
     rules = {
         layout.mode_of(column, "bins"): check_rule(rule, column)
@@ -142,7 +149,8 @@ def settle_bins(table: Table, rules: dict[int, Any]) -> list[Bins | None]:
     bins: dict[int, Bins | None] = {}
     for group in layout.groups:
         survey = functools.reduce(operator.add, (surveys[mode] for mode in group))
-        bins |= dict.fromkeys(group, choose_bins(survey, rules.get(group[0])))
+        what = f"Column {' and '.join(map(repr, layout.names(group)))}"
+        bins |= dict.fromkeys(group, choose_bins(survey, rules.get(group[0]), what))
     return [bins[mode] for mode in range(len(layout.modes))]
 
 
@@ -205,16 +213,14 @@ def _join_each(names: list[Hashable], first: Any, second: Any) -> list[Vocabular
     ]
 
 
-def _as_ids(numbers: np.ndarray, name: Hashable) -> np.ndarray:
+def _as_ids(numbers: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
     """Turn back the integers that a gap in their column has made floats."""
     if (numbers != np.floor(numbers)).any() or not np.isfinite(numbers).all():
         return numbers
-    if (np.abs(numbers) > 2.0 ** (np.finfo(numbers.dtype).nmant + 1)).any():
-        warnings.warn(
-            f"Column {name!r} held integers in fit, and now holds floats too large to "
-            "keep every digit, so they may stand for other ids. Read it as nullable "
-            "integers or as text.",
-            stacklevel=2,
+    if have_lost_digits(numbers):
+        warn(
+            "held integers in fit, and now holds floats too large to keep every digit, "
+            "so they may stand for other ids. Read it as nullable integers or as text."
         )
         return numbers
     return numbers.astype(np.int64)

@@ -196,10 +196,9 @@ def test_one_odd_value_does_not_ruin_times_silently(table):
         fit(table.assign(when=days))
 
 
-def test_thirty_columns_get_a_warning_and_no_dense_core():
+def test_thirty_columns_get_no_dense_core():
     array = np.random.default_rng(0).integers(3, size=(200, 30))
-    with pytest.warns(UserWarning, match="among 30 columns"):
-        assert set(fit(array, None).n_clusters_.values()) == {1}
+    assert set(fit(array, None).n_clusters_.values()) == {1}
 
 
 def test_rows_without_weight_are_kept_but_tell_nothing(table):

@@ -1,0 +1,137 @@
+"""Signs that a column which keeps its values was meant to be read otherwise."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import chain
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sktbm._table.choice import NEARLY_ALL, ambiguity, likely_forms, outnumbers_bins
+from sktbm._table.survey import MOST_BINS, Survey
+from sktbm._table.time_text import LOOSE, forms_of, parse_time, read_text
+from sktbm._text import counted, spell
+
+_UNIT = r"\s?[$€£¥%]?\s?"
+_NUMBER = re.compile(
+    rf"\s*[-+(]?{_UNIT}-?(?=[.,]?\d)(\d{{1,3}}([.,'\s]\d{{3}}){{1,2}}|\d*)"
+    rf"([.,]\d+([eE][-+]?\d+)?)?{_UNIT}\)?\s*"
+)
+# What whole numbers, which are ids, do not have.
+_AMOUNT = re.compile("[.,$€£¥%]")
+_CLOCK_WITHIN = re.compile(r"(^|[\sT])\d+:\d\d(:\d\d)?($|[\s.,Z+-])")
+# The zeros of "007", "A007" and "7.0".
+_IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$")
+
+
+def doubt_reading(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str | None:
+    """Say what else the distinct `keys` may be; a label's type rules out numbers."""
+    if len(keys) and isinstance(keys[0], str):
+        texts, n_rows = keys[keys != ""], n_rows[keys != ""]
+        if not len(texts):
+            return None
+        return _doubt_times(texts, n_rows) or (None if is_label else _doubt_text(texts))
+    if is_label or not len(keys) or keys.dtype.kind not in "fO":
+        return None
+    if not isinstance(keys[0], Real | Decimal):
+        return None
+    numbers = keys.astype(np.float64)
+    if (odd := numbers != np.floor(numbers)).any():
+        return (
+            f"is kept as ids, as it is whole in all but "
+            f"{counted(int(n_rows[odd].sum()), 'row')}, such as {spell(keys[odd][0])}. "
+            "Correct those, or give it a count in bins if it holds amounts."
+        )
+    return None
+
+
+def have_lost_digits(keys: np.ndarray) -> bool:
+    """Tell whether floats are whole, and too large to tell integers apart."""
+    if keys.dtype.kind != "f" or (keys != np.floor(keys)).any():
+        return False
+    sizes = np.abs(keys[np.isfinite(keys)])
+    return bool((sizes >= 2.0 ** (np.finfo(keys.dtype).nmant + 1)).any())
+
+
+def doubt_matches(keys: np.ndarray, is_known: np.ndarray, known: np.ndarray) -> Any:
+    """Give a later key and its like in `fit`, if most keys differ only in form."""
+    n_exact = np.count_nonzero(is_known)
+    if 2 * n_exact >= len(keys) or not len(known):
+        return None
+    is_text = isinstance(keys[0], str)
+    are_floats = (
+        keys.dtype.kind == known.dtype.kind == "f" and keys.dtype != known.dtype
+    )
+    if not (is_text or are_floats):
+        return None
+    by_form, new = dict(zip(_loosen(known), known, strict=True)), keys[~is_known]
+    pairs = [
+        (key, by_form[form])
+        for key, form in zip(new, _loosen(new), strict=True)
+        if form in by_form
+    ]
+    is_telling = len(pairs) > n_exact and 2 * (len(pairs) + n_exact) > len(keys)
+    return min(pairs) if is_telling else None
+
+
+def _loosen(keys: np.ndarray) -> Sequence[Any]:
+    if keys.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return keys.astype(np.float32).tolist()
+    return [_IDLE_ZEROS.sub("", key.strip().casefold()) for key in keys]
+
+
+def _sample(texts: np.ndarray) -> np.ndarray:
+    return texts[:: len(texts) // 100 + 1]
+
+
+def _doubt_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
+    sample = _sample(texts)
+    fits = [[form for form in forms_of(text) if form is not LOOSE] for text in sample]
+    if np.mean(list(map(bool, fits))) <= NEARLY_ALL:
+        has_clock = np.mean([bool(_CLOCK_WITHIN.search(text)) for text in sample])
+        if has_clock <= NEARLY_ALL or len(texts) <= MOST_BINS:
+            return None
+        return (
+            f"looks like times or durations, but is kept as text, since {texts[0]!r} "
+            "is in no known form. Parse it first, or give it None in bins."
+        )
+    survey = Survey.of_text(texts, n_rows, read_text(texts.tolist()))
+    if forms := likely_forms(survey):
+        if len(forms) == 1 or not outnumbers_bins(survey):
+            return None
+        return f"is kept as text, since it {ambiguity(forms)}, or give it None in bins."
+    if survey.kind not in ("other", "text"):
+        return None  # It shares its values with a column that has no times.
+    form = Counter(chain(*fits)).most_common(1)[0][0]
+    odd = next((text for text in texts if parse_time(text, form) is None), None)
+    why = "only some have a time zone" if odd is None else f"{odd!r} is none"
+    if odd and set(forms_of(odd)) - {LOOSE}:
+        why = f"{odd!r} is not in the form of the others"
+    return (
+        f"looks like times, but is kept as text, since {why}. Correct such values or "
+        "make them missing, or give it None in bins."
+    )
+
+
+def _doubt_text(texts: np.ndarray) -> str | None:
+    sample = _sample(texts)
+    numbers = [text for text in sample if _NUMBER.fullmatch(text)]
+    amounts = [text for text in numbers if _AMOUNT.search(text)]
+    # A column has only a few ways to say "unknown", however few its numbers are.
+    n_odd = len(sample) - len(numbers)
+    are_numbers = n_odd < len(numbers) and n_odd <= max(
+        len(sample) * (1 - NEARLY_ALL), 2
+    )
+    if not are_numbers or len(amounts) <= len(numbers) * (1 - NEARLY_ALL):
+        return None
+    odd = next((text for text in texts if not _NUMBER.fullmatch(text)), None)
+    why = f"it is text such as {amounts[0]!r}" if odd is None else f"{odd!r} is none"
+    return (
+        f"looks like numbers, but is kept as ids, since {why}. Convert it, as with the "
+        "reader's options for missing values and the decimal mark, or give it None in "
+        "bins."
+    )
