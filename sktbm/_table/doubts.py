@@ -1,10 +1,8 @@
 """Signs that a column which keeps its values was meant to be read otherwise."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
-from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -12,7 +10,7 @@ import numpy as np
 
 from sktbm._table.choice import NEARLY_ALL, ambiguity, likely_forms, outnumbers_bins
 from sktbm._table.survey import MOST_BINS, Survey
-from sktbm._table.time_text import LOOSE, forms_of, parse_time, read_text
+from sktbm._table.time_text import LOOSE, find_odd, forms_of, read_text
 from sktbm._text import counted, spell
 
 _UNIT = r"\s?[$€£¥%]?\s?"
@@ -106,8 +104,7 @@ def _doubt_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
         return f"is kept as text, since it {ambiguity(forms)}, or give it None in bins."
     if survey.kind not in ("other", "text"):
         return None  # It shares its values with a column that has no times.
-    form = Counter(chain(*fits)).most_common(1)[0][0]
-    odd = next((text for text in texts if parse_time(text, form) is None), None)
+    odd = find_odd(texts)
     why = "only some have a time zone" if odd is None else f"{odd!r} is none"
     if odd and set(forms_of(odd)) - {LOOSE}:
         why = f"{odd!r} is not in the form of the others"

@@ -29,6 +29,12 @@ def restore_type(series: Any, stored: Any, library: str) -> Any:
     return series
 
 
+def holds_objects(stored: Any) -> bool:
+    """Tell whether a type is pandas' for Python objects, or for categories of them."""
+    is_category = isinstance(stored, tuple) and stored[0] == "category"
+    return (stored[2] if is_category else stored) == ("object",)
+
+
 def _store_arrow(dtype: Any) -> bytes:
     import pyarrow as pa
 
@@ -107,7 +113,8 @@ def _cast_pandas(series: Any, stored: tuple[Any, ...]) -> Any:
         )
     if name == "category":
         values, kind, is_ordered = options
-        categories = pd.Index(restore_type(pd.Series(values), kind, "pandas"))
+        typed = restore_type(pd.Series(values, dtype=values.dtype), kind, "pandas")
+        categories = pd.Index(typed, typed.dtype)
         series = restore_type(series, kind, "pandas")
         # Dask may not know the categories, and later rows may have new ones.
         is_known = series.dropna().isin(categories).all()
@@ -119,4 +126,5 @@ def _cast_pandas(series: Any, stored: tuple[Any, ...]) -> Any:
         return series.astype(pd.StringDtype(storage, *[np.nan] * is_nan))
     with np.errstate(all="ignore"):
         typed = series.astype(name)
-    return typed if typed.astype(series.dtype).equals(series) else None
+    is_exact = series.isna().all() and typed.isna().all()
+    return typed if is_exact or typed.astype(series.dtype).equals(series) else None

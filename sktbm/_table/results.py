@@ -8,7 +8,7 @@ import numpy as np
 
 from sktbm._extras import import_extra
 from sktbm._table.backends import is_frame
-from sktbm._table.dtypes import restore_type, store_type
+from sktbm._table.dtypes import holds_objects, restore_type, store_type
 
 
 def library_of(frame: Any) -> str:
@@ -46,13 +46,13 @@ def make_frame(
     series = {}
     for name, column in columns.items():
         values, mask = np.ma.getdata(column), np.ma.getmaskarray(column)
-        if types.get(name) == ("object",):
+        if holds_objects(types.get(name)):
             # Only the array's unit still tells that the objects were dates.
             is_fine = values.dtype in ("M8[ns]", "m8[ns]")
             objects = (module.Series(values) if is_fine else values).astype(object)
-            series[name] = module.Series(np.where(mask, None, objects), dtype=object)
-            continue
-        own = _make_series(values, mask, module)
+            own = module.Series(np.where(mask, None, objects), dtype=object)
+        else:
+            own = _make_series(values, mask, module)
         series[name] = restore_type(own, types[name], library) if name in types else own
     return module.table(series) if library == "pyarrow" else module.DataFrame(series)
 
@@ -63,7 +63,10 @@ def _make_series(values: np.ndarray, mask: np.ndarray, module: ModuleType) -> An
     if module.__name__ == "pyarrow":
         return module.array(values, mask=mask)
     if module.__name__ == "polars":
-        own = module.Series(values.tolist() if values.dtype == object else values)
+        items = values.tolist() if values.dtype == object else values
+        # A strict Series does not widen its type to integers beyond 64 bits.
+        is_long = values.dtype == object and set(map(type, items)) == {int}
+        own = module.Series(items, strict=not is_long)
         return own.set(module.Series(mask), None) if mask.any() else own
     # Plain integers would turn into floats, which lose the digits of long ids.
     is_nullable = mask.any() and values.dtype.kind in "biu"

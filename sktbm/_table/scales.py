@@ -25,7 +25,7 @@ from sktbm._table.survey import Survey
 from sktbm._table.time_text import (
     CLOCK,
     ISO,
-    forms_of,
+    find_odd,
     from_text,
     parse_time,
     read_text,
@@ -172,13 +172,10 @@ def _describe_misfit(keys: np.ndarray, bins: Bins) -> str:
     if bins.kind != "times":
         odd = next((key for key in keys if not spells_number(key)), keys[0])
         return f"values such as {odd!r}"
-    # One stray word leaves `fit` without a form, so try that of the first value too.
-    forms = [bins.form, *(forms_of(keys[0]) if isinstance(keys[0], str) else [])]
-    for tried in forms, forms[:1]:
-        for key in keys:
-            if not any(parse_time(key, form) for form in tried):
-                return f"values such as {key!r}"
-    return "times with and without a zone"
+    # One stray word leaves `fit` with no better form than ISO, which none may have.
+    odd = find_odd(keys) if bins.form == ISO else None
+    odd = odd or next((key for key in keys if not parse_time(key, bins.form)), None)
+    return "times with and without a zone" if odd is None else f"values such as {odd!r}"
 
 
 def _as_floats(numbers: np.ndarray) -> np.ndarray:

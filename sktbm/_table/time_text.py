@@ -4,9 +4,11 @@ A form is `ISO`, `CLOCK`, `LOOSE`, or a date's order and separator, such as "d.m
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import chain
 from typing import Any
 
 from sktbm._table.times import Times, from_objects, load
@@ -63,6 +65,14 @@ def read_text(texts: Sequence[str]) -> dict[str | None, Times]:
     telling = next((text for text in texts if not parse_time(text, ISO)), texts[0])
     found = {form: from_text(texts, form) for form in forms_of(telling)}
     return {form: times for form, times in found.items() if times}
+
+
+def find_odd(texts: Sequence[Any]) -> Any:
+    """Give the first that is not in the commonest form, or else None."""
+    sample = (own for own in texts[:: len(texts) // 100 + 1] if isinstance(own, str))
+    forms = Counter(chain.from_iterable(map(forms_of, sample)))
+    form = max(forms, key=forms.__getitem__, default=ISO)
+    return next((text for text in texts if parse_time(text, form) is None), None)
 
 
 def from_text(texts: Sequence[str], form: str | None) -> Times | None:

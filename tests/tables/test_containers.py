@@ -2,7 +2,6 @@
 
 import dask.dataframe as dd
 import duckdb
-import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa

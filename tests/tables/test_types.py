@@ -56,6 +56,7 @@ COLUMNS = {
     | {
         f"{name}[pyarrow]": pd.Series(own, dtype=pd.ArrowDtype(own.type))
         for name, own in PLAIN.items()
+        if name != "dictionary of codes"  # pandas cannot merge these, even with itself.
     }
     | {
         "Int16": pd.Series([2, 1, 3, 4], dtype="Int16"),
@@ -66,6 +67,8 @@ COLUMNS = {
         "long objects": pd.Series([2**70, 1, 2, 3], dtype=object),
         "time objects": pd.Series(DAYS, dtype=object),
         "uuid objects": pd.Series([UUID(int=n) for n in range(4)]),
+        "category of dates": pd.Series(DAYS).dt.date.astype("category"),
+        "float16": pd.Series([0.7, 1, 3, 4], dtype="float16"),
         "period": pd.Series(DAYS).dt.to_period("D"),
         "cut": pd.Series(pd.cut(range(4), 4)),
         "category of integers": pd.Series([2, 1, 3, 4], dtype="int8").astype(
