@@ -1,5 +1,6 @@
 """How an estimator whose samples are rows finds its columns, in `fit` and after."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -55,7 +56,7 @@ class TableEstimator(VersionedEstimator):
                 raise ValueError(
                     f"The table has {len(columns)} feature(s) to cluster, but values "
                     "are grouped by what they occur with, so it needs two or more "
-                    "columns."
+                    f"columns.{_advise_separator(columns)}"
                 )
         layout = check_layout(
             names,
@@ -122,6 +123,13 @@ class TableEstimator(VersionedEstimator):
         elif not self._by_name:
             names = [f"x{position}" for position in names]
         return dict(zip(self._names_in, names, strict=True))
+
+
+def _advise_separator(columns: list[Hashable]) -> str:
+    """Recognise the header of a text file that was not split into columns."""
+    if not columns or not (mark := re.search("[;\t|]", str(columns[0]))):
+        return ""
+    return f" To split {columns[0]!r}, read the file with {mark[0]!r} as its separator."
 
 
 def _as_table(X: Any) -> Any:

@@ -22,9 +22,10 @@ def restore_type(series: Any, stored: Any, library: str) -> Any:
 
     A value may come from a shared column of another type, or from later rows.
     """
-    cast = {"pyarrow": _cast_arrow, "polars": _cast_polars, "pandas": _cast_pandas}
+    casts = {"pyarrow": _cast_arrow, "polars": _cast_polars, "pandas": _cast_pandas}
+    cast: Any = casts[library]
     with suppress(ArithmeticError, NotImplementedError, TypeError, ValueError):
-        if (typed := cast[library](series, stored)) is not None:
+        if (typed := cast(series, stored)) is not None:
             return typed
     return series
 
@@ -77,9 +78,10 @@ def _cast_polars(series: Any, stored: tuple[str, dict[str, Any]]) -> Any:
 
     name, options = stored
     if "pool" in options:
-        *labels, physical = options["pool"]
-        options = {"categories": pl.Categories(*labels, getattr(pl, physical))}
-    with suppress(pl.exceptions.PolarsError):
+        label, space, physical = options["pool"]
+        options = {"categories": pl.Categories(label, space, getattr(pl, physical))}
+    # An extension type is not among the library's names.
+    with suppress(AttributeError, pl.exceptions.PolarsError):
         dtype = getattr(pl, name)(**options)
         if series.null_count() == len(series):
             return pl.Series([None] * len(series), dtype=dtype)

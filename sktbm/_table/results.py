@@ -50,7 +50,7 @@ def make_frame(
             # Only the array's unit still tells that the objects were dates.
             is_fine = values.dtype in ("M8[ns]", "m8[ns]")
             objects = (module.Series(values) if is_fine else values).astype(object)
-            own = module.Series(np.where(mask, None, objects), dtype=object)
+            own = module.Series(objects, dtype=object).mask(mask, None)
         else:
             own = _make_series(values, mask, module)
         series[name] = restore_type(own, types[name], library) if name in types else own

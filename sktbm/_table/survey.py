@@ -71,7 +71,7 @@ class Survey(NamedTuple):
 
     @classmethod
     def of_text(
-        cls, texts: np.ndarray, counts: np.ndarray, found: Mapping[Any, Times]
+        cls, texts: np.ndarray, counts: np.ndarray | None, found: Mapping[Any, Times]
     ) -> "Survey":
         """Do the same for distinct texts, with what `read_text` has `found`."""
         readings = {

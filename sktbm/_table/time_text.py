@@ -67,7 +67,7 @@ def read_text(texts: Sequence[str]) -> dict[str | None, Times]:
     return {form: times for form, times in found.items() if times}
 
 
-def find_odd(texts: Sequence[Any]) -> Any:
+def find_odd(texts: Any) -> Any:
     """Give the first that is not in the commonest form, or else None."""
     sample = (own for own in texts[:: len(texts) // 100 + 1] if isinstance(own, str))
     forms = Counter(chain.from_iterable(map(forms_of, sample)))

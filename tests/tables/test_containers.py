@@ -1,5 +1,7 @@
 """Streams, records and lazy frames, and the advice for what is no table."""
 
+import io
+
 import dask.dataframe as dd
 import duckdb
 import pandas as pd
@@ -74,6 +76,12 @@ def test_advice_runs(table, model):
     for X in object(), records[0], pl.Series([1]), pa.chunked_array([[1]]):
         with pytest.raises(TypeError, match=r"list of dicts; got a \w+\.$"):
             model.transform(X)
+
+
+def test_a_file_with_semicolons_is_recognised(table):
+    frame = pd.read_csv(io.StringIO(table.to_csv(sep=";", index=False)))
+    with pytest.raises(ValueError, match=r"split 'paid;user;item;when'.*with ';' as"):
+        fit(frame, None)
 
 
 @pytest.mark.parametrize("name", ["^user$", "*"])

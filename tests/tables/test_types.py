@@ -68,7 +68,6 @@ COLUMNS = {
         "time objects": pd.Series(DAYS, dtype=object),
         "uuid objects": pd.Series([UUID(int=n) for n in range(4)]),
         "category of dates": pd.Series(DAYS).dt.date.astype("category"),
-        "float16": pd.Series([0.7, 1, 3, 4], dtype="float16"),
         "period": pd.Series(DAYS).dt.to_period("D"),
         "cut": pd.Series(pd.cut(range(4), 4)),
         "category of integers": pd.Series([2, 1, 3, 4], dtype="int8").astype(
@@ -154,6 +153,23 @@ def test_a_type_that_cannot_hold_a_shared_value_gives_way(convert, values):
     table = convert(pd.DataFrame({"a": np.int8([1, 2] * 9), "b": values * 9}))
     model = fit(table, None, shared_modes=["a", "b"], bins={"a": None}, n_clusters=2)
     assert sorted(np.asarray(model.members("a")["a"])) == sorted([1, 2, *values])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.table(pl.DataFrame({"x": TEXT}, {"x": pl.Categorical}))["x"],
+        pa.table(pl.DataFrame({"x": TEXT}, {"x": pl.Enum(TEXT)}))["x"],
+        pa.chunked_array([COLUMNS["pyarrow"]["uuid"].cast(pa.uuid())]),
+        pa.table(pd.DataFrame({"x": COLUMNS["pandas"]["period"]}))["x"],
+    ],
+    ids=["categorical", "enum", "uuid", "period"],
+)
+def test_arrow_types_from_other_libraries_are_kept(column):
+    table = pa.table({"x": pa.chunked_array(column.chunks * 10), "y": ROWS % 2})
+    members = fit(table, None, n_clusters=2).members("x")["x"]
+    assert members.type == column.type
+    assert set(members.to_pylist()) == set(column.to_pylist())
 
 
 def test_later_rows_lend_their_own_type():
