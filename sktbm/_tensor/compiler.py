@@ -2,15 +2,30 @@
 
 import contextlib
 import functools
+import hashlib
 import threading
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 _NEW_HELPERS: list[Callable[..., Any]] = []
 _LOCK = threading.Lock()
+
+
+def _digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        # An editor's lock file may be a link to nothing.
+        with contextlib.suppress(OSError):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+# Taken on import, since the files may be upgraded under a running process.
+_SOURCES = _digest(Path(__file__).parents[1])
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,9 +75,16 @@ def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
     while _NEW_HELPERS:
         numba.extending.register_jitable(error_model="numpy")(_NEW_HELPERS.pop())
     try:
-        return numba.njit(loop, cache=cache, **options)
-    except RuntimeError:
-        # A read-only install without a home directory has no place for a cache.
+        machine_code: Any = numba.njit(loop, cache=cache, **options)
+        if cache:
+            # numba watches only the loop's own file, but compiles in the helpers and
+            # constants of others. It has no public way to add to what it watches.
+            index = machine_code._cache._cache_file
+            index._source_stamp = index._source_stamp, _SOURCES
+        return machine_code
+    except (AttributeError, RuntimeError):
+        # A read-only install without a home directory has no place for a cache, and
+        # none is better than one that a later numba does not let us stamp.
         return numba.njit(loop, **options)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from numba.core.event import install_recorder
 
+from sktbm._tensor import compiler
 from sktbm._tensor.compiler import compiled
 
 LOOP = """
@@ -79,6 +80,18 @@ def test_a_damaged_cache(suffix, damage, is_writable, new_loop, cache, monkeypat
 def test_a_full_disk_costs_no_second_compilation(suffix, new_loop, monkeypatch):
     refuse_writing(monkeypatch, suffix, errno.ENOSPC)
     assert count_compilations(new_loop()) == 1
+
+
+def test_a_change_in_another_file_renews_the_cache(new_loop, cache, monkeypatch):
+    (path := cache.parent / "package" / "inner" / "helpers.py").parent.mkdir(
+        parents=True
+    )
+    for source in "STEP = 1", "STEP = 2":
+        path.write_text(source)
+        monkeypatch.setattr(compiler, "_SOURCES", compiler._digest(path.parents[1]))
+        assert count_compilations(new_loop()) == 1
+        assert count_compilations(new_loop()) == 0
+    assert len(list(cache.rglob("*.nbc"))) == 1
 
 
 def test_a_loops_own_error_is_not_retried(new_loop):
