@@ -1,5 +1,6 @@
 """How an estimator whose samples are rows finds its columns, in `fit` and after."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,9 +9,10 @@ import scipy.sparse as sp
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._estimators.versions import VersionedEstimator
+from sktbm._estimators.versions import Release, VersionedEstimator
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.backends import ArrayTable, column_names, is_frame
+from sktbm._table.containers import as_frame, not_a_table
 from sktbm._table.layout import Layout, check_column, check_layout
 from sktbm._table.parts import Table
 from sktbm._tensor.export import is_pydata_sparse
@@ -26,11 +28,16 @@ class TableEstimator(VersionedEstimator):
     symmetric: bool
     n_jobs: int | None
     _state: dict[str, Any]
+    _types: dict[Hashable, Any]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.string = tags.input_tags.allow_nan = True
         return tags
+
+    def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
+        # Release 0.3.0 kept no types, so its results have plain ones.
+        return {"_types": {}} | state if "_state" in state else state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")
@@ -49,7 +56,7 @@ class TableEstimator(VersionedEstimator):
                 raise ValueError(
                     f"The table has {len(columns)} feature(s) to cluster, but values "
                     "are grouped by what they occur with, so it needs two or more "
-                    "columns."
+                    f"columns.{_advise_separator(columns)}"
                 )
         layout = check_layout(
             names,
@@ -69,6 +76,7 @@ class TableEstimator(VersionedEstimator):
 
     def _read_new(self, X: Any, layout: Layout, weighted: bool) -> Table:
         """Find the columns of the training `layout`; the weights only if `weighted`."""
+        X = as_frame(X)
         table = _as_table(X)
         names = column_names(table)
         layout = layout if weighted else layout._replace(values=None)
@@ -117,6 +125,13 @@ class TableEstimator(VersionedEstimator):
         return dict(zip(self._names_in, names, strict=True))
 
 
+def _advise_separator(columns: list[Hashable]) -> str:
+    """Recognise the header of a text file that was not split into columns."""
+    if not columns or not (mark := re.search("[;\t|]", str(columns[0]))):
+        return ""
+    return f" To split {columns[0]!r}, read the file with {mark[0]!r} as its separator."
+
+
 def _as_table(X: Any) -> Any:
     if is_frame(X):
         return X
@@ -125,11 +140,9 @@ def _as_table(X: Any) -> Any:
             "X is a sparse or lazy tensor, but this estimator takes a table with a row "
             "per event. Use TensorBlockModel for a tensor."
         )
-    if isinstance(X, str | dict):
-        raise TypeError(
-            f"X must be a data frame or a 2-D array; got a {type(X).__name__}. Build a "
-            "frame first, as with pandas.read_csv or pandas.DataFrame."
-        )
+    is_array = isinstance(X, list | tuple) or hasattr(X, "__array__")
+    if not is_array or (isinstance(X, np.ndarray) and X.dtype.names):
+        raise not_a_table(X)
     if isinstance(X, list | tuple) or np.ma.isMaskedArray(X):
         # NumPy would turn the numbers beside text into text, and drop a mask.
         X = np.array(X.tolist() if isinstance(X, np.ndarray) else X, dtype=object)
