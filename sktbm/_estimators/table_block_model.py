@@ -123,6 +123,10 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     bins_ : dict
         The length, cycle or edges of each column that was binned. It can be passed as
         `bins`.
+    linkage_ : dict
+        By column, the tree above its clusters as a SciPy linkage matrix, whose leaves
+        are the cluster numbers in use, ascending. None for a column that has one
+        cluster, or that keeps each value apart. `cut` joins clusters along it.
     n_features_in_ : int
         The number of columns in the training table, unused ones included.
     feature_names_in_ : ndarray of shape (`n_features_in_`,)
@@ -276,7 +280,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             found = clusters.place(table, mode, self.n_jobs)
             # The result is to join to this frame, whose type may be another.
             types |= types_of(table.head, types, self._library)
-        return make_frame(tables.members(column, *found), self._library, types)
+        return make_frame(tables.members(clusters, mode, *found), self._library, types)
 
     def blocks(self, n: int = 20) -> Any:
         """List the combinations of clusters that explain most.

@@ -14,6 +14,7 @@ from sktbm._explain.clusters import TableClusters
 from sktbm._explain.labels import check_labels, read_labels
 from sktbm._explain.report import Report, make_report
 from sktbm._table.backends import column_names
+from sktbm._table.containers import as_frame
 from sktbm._table.layout import Layout, check_column
 from sktbm._table.parts import Table
 from sktbm._table.results import make_frame
@@ -110,11 +111,7 @@ class TableDescription(TableEstimator):
 
     @property
     def linkage_(self) -> dict[Any, np.ndarray | None]:
-        """The tree above each column's clusters, as a SciPy linkage matrix.
-
-        Its leaves are the cluster numbers in use, ascending. It is None for a column
-        that has one cluster, or that keeps each value apart.
-        """
+        """The tree above each column's clusters, as a SciPy linkage matrix."""
         clusters = self._clusters()
         if clusters.trees is None:
             raise AttributeError(_NO_TREES)
@@ -165,6 +162,7 @@ class TableDescription(TableEstimator):
         self, frame: Any, weighted: bool = True
     ) -> tuple[TableClusters, Table, Any]:
         """Do as `_read`, and give the frame with all its columns too."""
+        frame = as_frame(frame)
         return *self._read(frame, weighted), _as_table(frame)
 
 

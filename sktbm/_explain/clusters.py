@@ -93,12 +93,13 @@ class TableClusters:
         return np.append(self.labels[mode], -1)[indices]
 
     def of_rows(self, part: Part) -> np.ndarray:
-        """Give each row's cluster in each column, or -1 for an unseen value."""
-        pairs = zip(self.labels, positions(self.vocabularies, part), strict=True)
-        return np.stack([np.append(labels, -1)[at] for labels, at in pairs]).T
+        """Give each row's cluster number in each column, or -1 for an unseen value."""
+        numbers = [self.numbers_of(m)[own] for m, own in enumerate(self.labels)]
+        pairs = zip(numbers, positions(self.vocabularies, part), strict=True)
+        return np.stack([np.append(own, -1)[at] for own, at in pairs]).T
 
     def blocks_of_rows(self, part: Part) -> list[np.ndarray]:
-        """Do the same with the bin after the last cluster for what tells nothing."""
+        """Give each row's clusters; what tells nothing gets the bin after the last."""
         indices = positions(self.vocabularies, part)
         return [self._bins(mode)[at] for mode, at in enumerate(indices)]
 

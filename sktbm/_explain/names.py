@@ -52,8 +52,8 @@ def describe(clusters: TableClusters, mode: int) -> list[Description]:
         described.append(Description(name, texts, size - sum(m.size for m in members)))
     uses = Counter(own.name for own in described)
     return [
-        own if uses[own.name] == 1 else own._replace(name=f"{own.name} #{cluster}")
-        for cluster, own in enumerate(described)
+        own if uses[own.name] == 1 else own._replace(name=f"{own.name} #{number}")
+        for number, own in zip(clusters.numbers_of(mode), described, strict=True)
     ]
 
 

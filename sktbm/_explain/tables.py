@@ -28,7 +28,7 @@ def summary(clusters: TableClusters) -> Columns:
     partners = [own for mode in modes for own in goes_with(clusters, mode)]
     return {
         "column": np.repeat(np.fromiter(columns, object), clusters.counts),
-        "cluster": np.concatenate(list(map(np.arange, clusters.counts))),
+        "cluster": np.concatenate(list(map(clusters.numbers_of, modes))),
         "name": np.array([own.name for own in flat], object),
         "size": np.concatenate(list(map(clusters.sizes, modes))),
         "share": np.concatenate(list(map(clusters.shares, modes))),
@@ -38,7 +38,8 @@ def summary(clusters: TableClusters) -> Columns:
 
 
 def members(
-    column: Hashable,
+    clusters: TableClusters,
+    mode: int,
     vocabulary: Vocabulary,
     labels: np.ndarray,
     probabilities: np.ndarray,
@@ -46,7 +47,8 @@ def members(
     """Give a row for each value, by cluster and with the most typical first."""
     weights = vocabulary.weights[: vocabulary.size]
     order = np.lexsort((-weights * probabilities, labels))
-    own = {"cluster": labels, "probability": probabilities, "weight": weights}
+    column, numbers = clusters.layout.modes[mode], clusters.numbers_of(mode)[labels]
+    own = {"cluster": numbers, "probability": probabilities, "weight": weights}
     return {column: vocabulary.values()[order]} | {
         own_name(name, [column]): values[order] for name, values in own.items()
     }

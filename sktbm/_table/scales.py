@@ -48,7 +48,7 @@ class Column:
 
     def __init__(self, table: Any, name: Hashable) -> None:
         self.table, self.name = table, name
-        self._binned: Factorized | None = None
+        self._binned: tuple[Bins, Factorized] | None = None
         self._readings: dict[str | None, times.Times] = {}
         self._said: set[str] = set()
 
@@ -77,12 +77,12 @@ class Column:
             return self._distinct
         if self._scale.kind == "empty":
             return Factorized(np.empty(0, np.int64), np.full(len(self.table), -1))
-        if self._binned is None:
+        if self._binned is None or self._binned[0] is not bins:
             keys, codes = factorize_integers(bins.keys(self._values_for(bins)))
             if not isinstance(self._scale.codes, slice):
                 codes = np.append(codes, -1)[self._scale.codes]
-            self._binned = Factorized(keys, codes)
-        return self._binned
+            self._binned = bins, Factorized(keys, codes)
+        return self._binned[1]
 
     def warn(self, fault: str) -> None:
         """Name the column in a warning, once however often a call reads it."""

@@ -134,7 +134,8 @@ def _of_table(
         own_name("cluster", [column]): clusters.numbers_of(mode)[labels[order]],
         own_name("stability", [column]): shares[order],
     }
-    return make_frame(found, model._library)
+    types = {name: own for name, own in model._types.items() if name == column}
+    return make_frame(found, model._library, types)
 
 
 def _training_tensor(clusters: TableClusters, table: Table) -> Any:

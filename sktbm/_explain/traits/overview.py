@@ -1,0 +1,110 @@
+"""A first pass over the further columns: what each holds, and how many values."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sktbm._extras import import_extra
+from sktbm._table.backends import ArrayTable, read_numbers
+from sktbm._table.parts import Part, Table, itemwise
+from sktbm._table.scales import Column
+from sktbm._table.survey import Survey
+
+# Up to as many numbers as a day has hours are categories.
+FEW_NUMBERS = 24
+MOST_CATEGORIES = 1 << 16
+
+
+class Overview(NamedTuple):
+    """The distinct `values` among `n_rows` rows, or the `fault` that hides them."""
+
+    # Any of "integers", "floats", "times" and "other".
+    kinds: frozenset[str] = frozenset()
+    values: frozenset[Hashable] = frozenset()
+    n_rows: int = 0
+    # Only of what is not numbers, to tell whether it is times.
+    survey: Survey = Survey("empty")
+    fault: Exception | None = None
+
+    def joined(self, other: "Overview") -> "Overview":
+        """Add the rows of another, but no values beyond those that tell enough."""
+        is_full = len(self.values) > MOST_CATEGORIES
+        return Overview(
+            self.kinds | other.kinds,
+            self.values if is_full else self.values | other.values,
+            self.n_rows if is_full else self.n_rows + other.n_rows,
+            self.survey + other.survey,
+            self.fault or other.fault,
+        )
+
+
+def overviews(table: Table, places: range) -> list[Overview]:
+    """Give an overview of the columns at `places`."""
+    return table.reduce(partial(_of_part, places), itemwise(Overview.joined))
+
+
+def as_numbers(column: Column) -> np.ndarray | None:
+    """Give a column of numbers, or of durations in seconds, with NaN for a gap."""
+    table, name = column.table, column.name
+    if (numbers := read_numbers(table, name)) is not None:
+        return numbers
+    if not isinstance(table, ArrayTable):
+        # These types spare the hashing below.
+        nw = import_extra("narwhals", "frames")
+        series = nw.from_native(table[name], series_only=True)
+        if series.dtype.is_float():
+            return np.asarray(series.to_numpy(), np.float64)
+        if series.dtype in (nw.String, nw.Datetime):
+            return None
+    if column.survey().kind not in ("numbers", "durations"):
+        return None
+    keys, codes = column.keys(None)
+    if keys.dtype.kind in "iu" and codes.min() >= 0:
+        return keys[codes]
+    keys = keys / np.timedelta64(1, "s") if keys.dtype.kind == "m" else keys
+    return np.append(keys.astype(np.float64), np.nan)[codes]
+
+
+def _of_part(places: range, part: Part) -> list[Overview]:
+    found = []
+    for place in places:
+        column = part.columns[place]
+        try:
+            found.append(_of_first_rows(column) or _of_column(column))
+        except (TypeError, ValueError) as error:
+            found.append(Overview(fault=error))
+    return found
+
+
+def _of_first_rows(column: Column) -> Overview | None:
+    """Recognise text ids early, since millions of them are slow to hash."""
+    table = column.table
+    if len(table) <= 4 * MOST_CATEGORIES or isinstance(table, ArrayTable):
+        return None
+    rows = getattr(table, "iloc", table)[: 2 * MOST_CATEGORIES]
+    found = _of_column(Column(rows, column.name))
+    is_id = found.survey.kind == "other" and len(found.values) > MOST_CATEGORIES
+    return found if is_id else None
+
+
+def _of_column(column: Column) -> Overview:
+    if (numbers := as_numbers(column)) is not None:
+        kind = "floats" if numbers.dtype.kind == "f" else "integers"
+        numbers = numbers[np.isfinite(numbers)]
+        for rows in numbers[: MOST_CATEGORIES + 1], numbers:
+            # With counts, NumPy sorts, which is quicker here than its hashing.
+            values = np.unique(rows, return_counts=True)[0][: MOST_CATEGORIES + 1]
+            if len(values) > FEW_NUMBERS:
+                break
+        kinds = frozenset([kind] if len(rows) else [])
+        return Overview(kinds, frozenset(values.tolist()), len(rows))
+    survey = column.survey()
+    if survey.kind == "empty":
+        return Overview()
+    if survey.kind.startswith("times"):
+        return Overview(frozenset(["times"]), survey=survey)
+    keys, codes = column.keys(None)
+    some, n_rows = keys[: MOST_CATEGORIES + 1].tolist(), int((codes >= 0).sum())
+    return Overview(frozenset(["other"]), frozenset(some), n_rows, survey)
