@@ -117,6 +117,12 @@ def test_stored_table_models_give_their_old_results(path):
         assert_old_results(model, table_results(model, columns), expected)
         page = model.report(pd.DataFrame(columns))._repr_html_()
         assert f"{model.n_clusters_['a']} clusters" in page
+        table = pd.DataFrame(columns)
+        table["kind"] = model.transform(table)[:, 0]
+        traits = model.describe(table, ["kind"]).query("column == 'a'")
+        assert len(traits)
+        assert (traits.value == traits.cluster.astype(str)).all()
+        assert "have kind" in " ".join(str(model.report(table, by="all")).split())
 
 
 def store(name, content):

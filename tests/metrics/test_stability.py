@@ -2,6 +2,7 @@
 
 import warnings
 
+import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
@@ -28,6 +29,14 @@ def test_planted_clusters_of_a_table_are_stable(convert):
     assert list(found) == ["item", "cluster", "stability"]
     assert len(found.merge(members, on=["item", "cluster"])) == len(found) == 30
     assert (found.stability == 1).all()
+
+
+def test_a_dask_frame_is_not_collected_and_threads_do_not_hang(monkeypatch):
+    model = fit(TABLE, ["user", "item"])
+    monkeypatch.setattr(dd.DataFrame, "compute", None)
+    frame = dd.from_pandas(TABLE, 3)
+    found = stability(model, frame, column="user", n_resamples=3, n_jobs=2)
+    assert sorted(found.user[found.stability == 1]) == list(range(60))
 
 
 def test_forced_clusters_are_not_and_threads_change_nothing():

@@ -73,7 +73,9 @@ def test_every_method_works_on_the_result(table, model, n_clusters):
     assert list(small.get_feature_names_out()) == [f"{c}_cluster" for c in COLUMNS]
     assert len(stability(small, table, column="user", n_resamples=1)) == 60
     assert clone(small).fit(table).n_clusters_ == small.n_clusters_
-    assert "Clusters of" in small.report(table)._html
+    assert "Clusters of" in str(small.report(table, by="all"))
+    traits = small.describe(table.assign(kind=table.user % 3)).query("column == 'user'")
+    assert bool(len(traits)) == (small.n_clusters_["user"] > 1)
     small.set_output(transform="pandas")
     assert isinstance(model.transform(table), np.ndarray)
 
@@ -88,6 +90,15 @@ def test_a_sparse_core_is_smoothed_anew(n_left):
     assert "Clusters of" in small.report(table)._html
     # Each pair has a mutual information of 0.12.
     assert small.score(wide(3000, 20, seed=1)) > 0.1 * (n_left - 1) - 1e-9
+
+
+def test_results_keep_the_types_of_the_table(table):
+    table = table.astype({"user": "int16", "item": "category"})
+    small = fit(table).cut(2)
+    for column in "user", "item":
+        stable = stability(small, table, column=column, n_resamples=1)
+        for found in small.members(column), stable:
+            assert found[column].dtype == table[column].dtype
 
 
 def test_shared_columns_are_cut_together_and_unclustered_ones_stay():

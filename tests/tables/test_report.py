@@ -49,7 +49,7 @@ def odd_report():
 def test_the_page_agrees_with_the_model(table, model):
     page = Parsed(model.report(table))
     assert "user: 60 values in 3 clusters" in page.text
-    assert f"typical one {np.exp(model.score(table)):.1f} times as likely" in page.text
+    assert f"that occurs {np.exp(model.score(table)):.1f} times as often" in page.text
     clusters = model.transform(table)
     blocks = pd.DataFrame(clusters).value_counts(normalize=True)
     shares = [np.bincount(own) / len(own) for own in clusters.T]
@@ -115,7 +115,7 @@ def test_noise_is_called_noise(n_clusters):
     table = pd.DataFrame(np.random.default_rng(0).integers(30, size=(3000, 3)))
     text = Parsed(fit(table, None, n_clusters=n_clusters).report(table)).text
     assert "No structure was found" in text
-    assert "times as likely" not in text
+    assert "a typical one" not in text
 
 
 def test_the_page_claims_no_more_than_the_model_knows(table, model):

@@ -36,10 +36,12 @@ class Names:
             first = self.layout.group_of(own.mode)[0]
             found[first, own.cluster].setdefault((own.by, own.value), own)
         self.traits = {key: list(own.values()) for key, own in found.items()}
+        # Bins, such as "daily 08:00–09:00", already say what a cluster is.
         self.headings = {
-            key: say(own[0])
-            for key, traits in self.traits.items()
-            if (own := list(filter(_can_head, traits)))
+            (mode, cluster): say(own[0])
+            for (mode, cluster), traits in self.traits.items()
+            if clusters.vocabularies[mode].bins is None
+            and (own := list(filter(_can_head, traits)))
         }
         self._uses = Counter((mode, own) for (mode, _), own in self.headings.items())
         by_group = {group: describe(clusters, group[0]) for group in self.layout.groups}

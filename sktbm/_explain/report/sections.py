@@ -1,6 +1,6 @@
 """What each section of the report shows. The templates say it."""
 
-from itertools import chain, combinations
+from itertools import chain, combinations, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ _UNFOLDED_CLUSTERS = 12
 _MOST_TRAITS = 3
 _LONGEST_COMBINATION = 4
 _MOST_PATTERNS = 6
+# A pattern is listed if it explains this share of what the first does.
+_FAINTEST_PATTERN = 0.02
 _MOST_MAPS = 6
 _CLUSTERS_IN_A_MAP = 30
 
@@ -105,27 +107,23 @@ class Sections:
         """List the blocks that explain most, with their weights and lifts."""
         shown: list[tuple[dict[int, int], float, float]] = []
         blocks = strongest_blocks(self.clusters, 50 * _MOST_PATTERNS)
-        for at, weight, lift in zip(*blocks, strict=True):
+        gains = blocks[1] * np.log(blocks[2])
+        is_notable = gains > _FAINTEST_PATTERN * gains.max(initial=0)
+        for at, weight, lift in zip(*(own[is_notable] for own in blocks), strict=True):
             block = {mode: int(at[mode]) for mode in self.split if at[mode] >= 0}
             # Blocks with two clusters in common are variants of one pattern; so are
             # pairs with one.
             common = (len(block.items() & own[0].items()) for own in shown)
             is_new = all(n < 2 - self.clusters.is_sparse for n in common)
-            if is_new and lift > 1 and len(shown) < _MOST_PATTERNS:
+            if is_new and len(shown) < _MOST_PATTERNS:
                 shown.append((block, weight, lift))
         return shown
 
     def maps(self) -> list[tuple[tuple[int, int], pictures.HeatMap]]:
         """Give a map of lifts for each of the most closely related pairs of columns."""
-        return [
-            (
-                pair,
-                pictures.heat_map(
-                    *lift_matrix(self.clusters, pair, _CLUSTERS_IN_A_MAP)
-                ),
-            )
-            for pair in self.pairs[:_MOST_MAPS]
-        ]
+        pairs = self.pairs[:_MOST_MAPS]
+        lifts = (lift_matrix(self.clusters, pair, _CLUSTERS_IN_A_MAP) for pair in pairs)
+        return list(zip(pairs, starmap(pictures.heat_map, lifts), strict=True))
 
     @property
     def n_weaker_pairs(self) -> int:
@@ -143,10 +141,8 @@ class Sections:
     def _section(self, group: tuple[int, ...], shown: np.ndarray) -> Section:
         clusters, mode, activity = self.clusters, group[0], self.findings.activity
         numbers, shares = clusters.numbers_of(mode), clusters.shares(mode)
-        sizes, roles = (
-            clusters.sizes(mode),
-            group[:1] if self.layout.symmetric else group,
-        )
+        sizes = clusters.sizes(mode)
+        roles = group[:1] if self.layout.symmetric else group
         partners = {role: goes_with(clusters, role) for role in roles}
         found = [
             Cluster(
@@ -156,17 +152,23 @@ class Sections:
                 shares[at],
                 sizes[at],
                 self.names.traits.get((mode, at), [])[:_MOST_TRAITS],
-                {role: self._once(own[at]) for role, own in partners.items()},
+                self._by_role({role: own[at] for role, own in partners.items()}),
                 {t: sum(activity[t, m][place] for m in group) for t in self.timelines},
             )
             for place, at in enumerate(shown.tolist())
         ]
         return Section(group, found)
 
-    def _once(self, partners: list[Partner]) -> list[Partner]:
-        """Keep what can be read, and a cluster of shared columns in just one role."""
-        kept: dict[Any, Partner] = {}
-        for own in sorted(partners, key=lambda own: -own.gain):
-            if len(own.clusters) <= _LONGEST_COMBINATION:
-                kept.setdefault((self._kind(own.clusters), *own.clusters.values()), own)
-        return sorted(kept.values(), key=lambda own: -own.lift)
+    def _by_role(self, partners: dict[int, list[Partner]]) -> dict[int, list[Partner]]:
+        """Keep what can be read, and say nothing twice for shared columns."""
+        kept: dict[int, dict[Any, Partner]] = {role: {} for role in partners}
+        for role, listed in partners.items():
+            for own in sorted(listed, key=lambda own: -own.gain):
+                if len(own.clusters) <= _LONGEST_COMBINATION:
+                    key = self._kind(own.clusters), *own.clusters.values()
+                    kept[role].setdefault(key, own)
+        are_alike = len(set(map(frozenset, kept.values()))) == 1
+        return {
+            role: sorted(kept[role].values(), key=lambda own: -own.lift)
+            for role in list(kept)[: 1 if are_alike else None]
+        }

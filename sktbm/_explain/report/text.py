@@ -59,10 +59,11 @@ def _table(section: Section, most: int, names: Names) -> list[str]:
         for own in rows
     ]
     width = max(map(len, called))
-    return [f"{head}: {which}{counted(count, 'cluster')}"] + [
-        f"{f'#{own.number}':>4} {percent(own.share):>5}  {name:{width}}  {_remark(own, names)}"
-        for own, name in zip(rows, called, strict=True)
-    ]
+    lines = [f"{head}: {which}{counted(count, 'cluster')}"]
+    for own, name in zip(rows, called, strict=True):
+        number, share = f"#{own.number}", percent(own.share)
+        lines.append(f"{number:>4} {share:>5}  {name:{width}}  {_remark(own, names)}")
+    return lines
 
 
 def _remark(cluster: Cluster, names: Names) -> str:
@@ -74,7 +75,7 @@ def _remark(cluster: Cluster, names: Names) -> str:
         own, overall = trait.observed, trait.expected
         if trait.value is not None:
             return f"{percent(own)} {say(trait)} (all rows: {percent(overall)})"
-        mean = f"{title(trait.by)} averages {amount(own, overall)}"
+        mean = f"average {title(trait.by)} {amount(own, overall)}"
         return f"{mean} (all rows: {amount(overall, own)})"
     if (partner := cluster.favourite[1]) is None:
         return ""
