@@ -99,6 +99,17 @@ class TableDescription(TableEstimator):
         report
             It displays in a notebook, and ``print`` gives its findings as plain text.
             Its ``write_html(path)`` writes one file, which loads nothing else.
+
+        Examples
+        --------
+        >>> from sktbm import TableBlockModel
+        >>> rows = [{"guest": n // 9, "drink": n % 18} for n in range(180)]
+        >>> model = TableBlockModel(n_clusters=2, random_state=0).fit(rows)
+        >>> print(model.report(rows))  # doctest: +ELLIPSIS
+        Clusters of guest and drink
+        ...
+          - guest: 20 values in 2 clusters
+        ...
         """
         clusters, table, frame = self._open(frame)
         sources = check_labels(labels, clusters, column_names(frame))

@@ -36,10 +36,8 @@ def check_cut(n_clusters: Any, clusters: TableClusters) -> list[int]:
                 f"Column {column!r} keeps each value apart, so it has no tree to cut. "
                 "Leave it out, or give it a count in n_clusters and fit again."
             )
-        count, group = (
-            check_integer(entry, f"n_clusters[{column!r}]"),
-            layout.group_of(mode),
-        )
+        count = check_integer(entry, f"n_clusters[{column!r}]")
+        group = layout.group_of(mode)
         if count > counts[mode]:
             raise ValueError(
                 f"n_clusters asks for {count} clusters in column {column!r}, which has "

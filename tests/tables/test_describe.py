@@ -69,6 +69,15 @@ def test_shares_and_means_are_those_of_a_groupby(described, model):
     assert "paid" not in set(traits.by)
 
 
+def test_categorical_numbers_are_labels_and_sentinels_are_gaps(described, model):
+    codes = np.where(described.index % 10, described.user % 3, described.index % 400)
+    table = described[COLUMNS].assign(code=pd.Categorical(codes), age=described.age)
+    traits = model.describe(table.fillna({"age": np.finfo(float).max}))
+    assert_agrees_with_groupby(model, table, traits)
+    assert of_users(traits).value.dropna().tolist() == ["0", "1", "2"]
+    assert "age" in set(traits.by)
+
+
 def test_later_rows_with_new_values_count_among_all_rows(described, model):
     later = described[::2].assign(user=described.user.where(described.user > 8, -1))
     assert_agrees_with_groupby(model, later, model.describe(later, ["town", "age"]))

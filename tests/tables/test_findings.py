@@ -47,6 +47,7 @@ def test_shared_columns_appear_once():
     table["receiver"] = table.receiver - table.receiver % 3 + table.sender % 3
     report = fit(table, None, shared_modes=list(table)).report(table)
     assert report._html.count("<h2>Clusters of") == 1
+    assert "Rows that have both sender and receiver in it are" in words(report)
     assert "As sender" not in Parsed(report).text
     assert len(re.findall(r"(?m)^ +#\d", str(report))) == 3
 

@@ -16,7 +16,9 @@ def clearest(sections: Sections) -> list[Cluster]:
         gain = partner.gain if partner and len(partner.clusters) == 1 else 0
         gain = own.share * own.traits[0].strength if own.traits else gain
         is_headed = (own.mode, own.at) in sections.names.headings
-        return is_headed, bool(own.traits), own.size > 1, round(gain, 9)
+        # The traits of bins tend to repeat their name, as "hour 8" does.
+        is_plain = sections.clusters.vocabularies[own.mode].bins is None
+        return is_headed, is_plain and bool(own.traits), own.size > 1, round(gain, 9)
 
     chosen: list[Cluster] = []
     told: set[object] = set()

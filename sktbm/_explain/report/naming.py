@@ -38,10 +38,10 @@ class Names:
         self.traits = {key: list(own.values()) for key, own in found.items()}
         # Bins, such as "daily 08:00–09:00", already say what a cluster is.
         self.headings = {
-            (mode, cluster): say(own[0])
+            (mode, cluster): say(fitting[0])
             for (mode, cluster), traits in self.traits.items()
             if clusters.vocabularies[mode].bins is None
-            and (own := list(filter(_can_head, traits)))
+            and (fitting := list(filter(_can_head, traits)))
         }
         self._uses = Counter((mode, own) for (mode, _), own in self.headings.items())
         by_group = {group: describe(clusters, group[0]) for group in self.layout.groups}

@@ -19,6 +19,7 @@ from sktbm._explain.report.naming import Names
 from sktbm._explain.report.rows import examine, find_timelines
 from sktbm._explain.report.unusual import group_unusual
 from sktbm._explain.traits import Trait
+from sktbm._table.layout import Layout
 from sktbm._table.parts import Table
 
 # These limits keep a page readable, and under 2 MB whatever the model.
@@ -51,6 +52,10 @@ class Cluster(NamedTuple):
         """The role and the partner that explain most."""
         pairs = [(r, own) for r, listed in self.partners.items() for own in listed]
         return max(pairs, key=lambda own: own[1].gain, default=(self.mode, None))
+
+    def is_itself(self, partner: Partner, layout: Layout) -> bool:
+        """Tell whether a partner is this cluster, in another of its shared columns."""
+        return any(partner.clusters == {m: self.at} for m in layout.group_of(self.mode))
 
 
 class Section(NamedTuple):
@@ -139,11 +144,15 @@ class Sections:
         return tuple(sorted(map(self.layout.group_of, modes)))
 
     def _section(self, group: tuple[int, ...], shown: np.ndarray) -> Section:
-        clusters, mode, activity = self.clusters, group[0], self.findings.activity
+        clusters, mode = self.clusters, group[0]
         numbers, shares = clusters.numbers_of(mode), clusters.shares(mode)
         sizes = clusters.sizes(mode)
         roles = group[:1] if self.layout.symmetric else group
         partners = {role: goes_with(clusters, role) for role in roles}
+        activity = {
+            time: np.sum([self.findings.activity[time, m] for m in group], axis=0)
+            for time in self.timelines
+        }
         found = [
             Cluster(
                 mode,
@@ -153,7 +162,7 @@ class Sections:
                 sizes[at],
                 self.names.traits.get((mode, at), [])[:_MOST_TRAITS],
                 self._by_role({role: own[at] for role, own in partners.items()}),
-                {t: sum(activity[t, m][place] for m in group) for t in self.timelines},
+                {time: own[place] for time, own in activity.items()},
             )
             for place, at in enumerate(shown.tolist())
         ]

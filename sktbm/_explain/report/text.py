@@ -81,7 +81,7 @@ def _remark(cluster: Cluster, names: Names) -> str:
         return ""
     others = [
         f"{names.titles[mode]} in this same cluster"
-        if at == cluster.at and mode in names.layout.group_of(cluster.mode)
+        if cluster.is_itself(partner, names.layout)
         else f'{names.titles[mode]} "{names.cluster(mode, at)}"'
         for mode, at in partner.clusters.items()
     ]

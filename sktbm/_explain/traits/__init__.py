@@ -23,6 +23,10 @@ _FALSE_ALARMS = 0.01
 _LEAST_SHARE, _LEAST_SHIFT = 0.05, 0.1
 _MOST_TRAITS = 3
 _MOST_RIVALS = 3
+_CANDIDATE = np.dtype(
+    [(name, np.intp) for name in ("cluster", "level")]
+    + [(name, float) for name in ("observed", "expected", "elsewhere", "strength")]
+)
 
 
 class Trait(NamedTuple):
@@ -67,7 +71,7 @@ def find_traits(clusters: TableClusters, table: Table, is_named: bool) -> list[T
     n_tests: Counter[int] = Counter()
     for feature in features:
         n_levels = len(feature.names.keys) + 1 if isinstance(feature, Levels) else 2
-        n_tests[feature.place] += max(n_clusters, 1) * n_levels
+        n_tests[feature.place] += max(int(n_clusters), 1) * n_levels
     limits = [_FALSE_ALARMS / n_tests[feature.place] for feature in features]
 
     tallies, claims = tally(table, seen, features), []
@@ -93,7 +97,7 @@ def find_traits(clusters: TableClusters, table: Table, is_named: bool) -> list[T
     pairs = {(m, rival) for own in claims for m in own.roles for rival in own.rivals}
     shifted = [(own + 1).astype(np.int32) for own in labels]
     meetings = count_meetings(table, seen, shifted, sorted(pairs))
-    traits = []
+    traits: list[Trait] = []
     for roles, at, found, rivals in claims:
         for rival in rivals:
             if len(found):
@@ -158,8 +162,7 @@ def _candidates(
         strength = (observed - expected) ** 2 / (2 * own.variances[0] or np.inf)
         is_notable = 2 * strength >= _LEAST_SHIFT**2
     fields = clusters, levels, observed, expected, elsewhere, strength
-    names = "cluster,level,observed,expected,elsewhere,strength"
-    return np.rec.fromarrays(fields, names=names)[is_notable]
+    return np.rec.fromarrays(fields, _CANDIDATE)[is_notable]
 
 
 def _test(

@@ -51,12 +51,12 @@ def as_numbers(column: Column) -> np.ndarray | None:
     if (numbers := read_numbers(table, name)) is not None:
         return numbers
     if not isinstance(table, ArrayTable):
-        # These types spare the hashing below.
         nw = import_extra("narwhals", "frames")
         series = nw.from_native(table[name], series_only=True)
         if series.dtype.is_float():
             return np.asarray(series.to_numpy(), np.float64)
-        if series.dtype in (nw.String, nw.Datetime):
+        # A categorical type declares even numbers to be labels.
+        if series.dtype in (nw.Categorical, nw.Enum, nw.String, nw.Datetime):
             return None
     if column.survey().kind not in ("numbers", "durations"):
         return None

@@ -118,7 +118,8 @@ def _moments(indices: np.ndarray, numbers: np.ndarray, size: int) -> np.ndarray:
     """Give the count, the sum and the sum of squares of each index's numbers."""
     moments = np.zeros((size, 3))
     for at in range(len(indices)):
-        if np.isfinite(numbers[at]):
+        # Not for a gap, an infinity, or a sentinel whose square would overflow.
+        if abs(numbers[at]) < 1e100:
             moments[indices[at], 0] += 1
             moments[indices[at], 1] += numbers[at]
             moments[indices[at], 2] += numbers[at] ** 2

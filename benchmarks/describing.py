@@ -1,0 +1,76 @@
+"""Time describe and cut beside the fit, on 3 million rows with 10 further columns."""
+
+import argparse
+from functools import partial
+from timeit import repeat
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from benchmarks.report import write_table
+from sktbm import TableBlockModel
+from tests.events import events
+
+COLUMNS = ["user", "item", "hour"]
+SHAPE = 50_000, 10_000, 168
+
+
+def make_table(n_rows):
+    """Give planted events, with further columns that follow the clusters or not."""
+    X, (user_kinds, item_kinds, _) = events(SHAPE, (20, 15, 6), n_rows)
+    rng = np.random.default_rng(0)
+    user, item, hour = rng.permutation(np.repeat(X.coords, X.data, axis=1), axis=1)
+    n_rows = len(user)
+
+    def text(prefix, codes):
+        return np.array([f"{prefix} {n}" for n in range(codes.max() + 1)], "O")[codes]
+
+    seconds = rng.integers(365 * 86_400, size=n_rows)
+    further = {
+        "segment": text("segment", user_kinds[user]),
+        "region": text("region", rng.integers(12, size=SHAPE[0])[user]),
+        "age": (20 + 2 * user_kinds + rng.integers(20, size=SHAPE[0]))[user],
+        "category": text("category", item_kinds[item]),
+        "brand": text("brand", rng.integers(500, size=SHAPE[1])[item]),
+        "price": rng.lognormal(item_kinds[item] / 10),
+        "quantity": rng.integers(1, 6, n_rows),
+        "coupon": rng.random(n_rows) < 0.1,
+        "channel": text("channel", rng.integers(3, size=n_rows)),
+        "shipped": pd.Timestamp("2024-01-01") + pd.to_timedelta(seconds, "s"),
+    }
+    return pd.DataFrame({"user": user, "item": item, "hour": hour} | further)
+
+
+def compare(table, repeats):
+    model = TableBlockModel(COLUMNS, n_jobs=-1, random_state=0)
+    calls = partial(model.fit, table), partial(model.describe, table)
+    fit, describe, cut = (
+        min(repeat(call, number=1, repeat=repeats))
+        for call in (*calls, partial(model.cut, 5))
+    )
+    return {
+        "clusters": " × ".join(map(str, model.n_clusters_.values())),
+        "traits": f"{len(model.describe(table)):,}",
+        "`fit`": f"{fit:.2f} s",
+        "`describe`": f"{describe:.2f} s",
+        "`describe` / `fit`": f"{describe / fit:.2f}",
+        "`cut`": f"{cut:.3f} s",
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=3_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    args = parser.parse_args()
+    table = make_table(args.rows)
+    rows = [
+        {"table": name} | compare(frame, args.repeats)
+        for name, frame in (("pandas", table), ("Polars", pl.from_pandas(table)))
+    ]
+    write_table("describing", rows)
+
+
+if __name__ == "__main__":
+    main()
