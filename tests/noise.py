@@ -6,6 +6,7 @@ Each function takes a random generator, and gives a tensor and its shared modes.
 from functools import partial
 
 import numpy as np
+import sparse
 
 from sktbm.io import from_hyperedges
 
@@ -76,6 +77,37 @@ def one_of_three_answers(rng):
     return np.eye(3)[rng.integers(3, size=(60, 40))], None
 
 
+def _rows(rng, shape, n_rows):
+    return [rng.choice(n, n_rows, p=rng.dirichlet(np.ones(n))) for n in shape]
+
+
+def amounts(rng, shape):
+    """Skewed frequencies, so that some cells hold many amounts and others none."""
+    cells = _rows(rng, shape, 10_000)
+    return sparse.COO(cells, rng.lognormal(3, 1, 10_000), shape), None
+
+
+def bursts(rng, shape):
+    return sparse.COO(
+        _rows(rng, shape, 10_000), rng.geometric(0.2, 10_000), shape
+    ), None
+
+
+def baskets(rng):
+    """A shopper and a day come once for each of the basket's random items."""
+    cells = np.repeat(_rows(rng, (300, 30), 4000), rng.integers(1, 9, 4000), axis=1)
+    cells = [*cells, *_rows(rng, [200], cells.shape[1])]
+    return sparse.COO(cells, np.ones(len(cells[0])), (300, 30, 200)), None
+
+
+def attributes(rng):
+    """Two columns of few values are joined to the user, and one to the item."""
+    user, item = _rows(rng, (300, 100), 20_000)
+    cells = [user, item, *rng.integers([[2], [5]], size=(2, 300))[:, user]]
+    cells.append(rng.integers(4, size=100)[item])
+    return sparse.COO(cells, np.ones(20_000), (300, 100, 2, 5, 4)), None
+
+
 def signs(rng):
     return rng.normal(size=(30, 20, 5)), None
 
@@ -107,6 +139,12 @@ KINDS = {
     "lognormal weights over their maximum": skewed_weights,
     "layers in different units": layers_in_other_units,
     "one of three answers in every cell": one_of_three_answers,
+    "amounts, order 2": partial(amounts, shape=(120, 40)),
+    "amounts, order 3": partial(amounts, shape=(120, 40, 7)),
+    "bursts, order 2": partial(bursts, shape=(120, 40)),
+    "bursts, order 3": partial(bursts, shape=(120, 40, 7)),
+    "baskets": baskets,
+    "joined attributes": attributes,
     "normal values": signs,
     "hyperedges, as incidences": hyperedges,
     "hyperedges, as subsets": hyperedges_as_subsets,

@@ -7,43 +7,48 @@ from unittest import mock
 import numpy as np
 
 from sktbm._algorithms.block_model import (
-    dispersion,
     evidence,
     fitting,
     merges,
-    model,
+    mixture,
+    relations,
     resolution,
     search,
     tree,
 )
+from sktbm._algorithms.block_model.pairs import Sums
 from sktbm._algorithms.block_model.starts import partitions
 from sktbm._algorithms.block_model.starts.partitions import Starts
 from sktbm._tensor import Tensor
 
 
-def _unchanged(self, labels):
-    return labels
+def _unchanged(self, fit):
+    return fit.labels
 
 
-def _one_cluster(self, *_):
-    return self.problem.one_cluster()
+def _random_labels(self, points, count, divide=Starts.divide):
+    if any(points is own for own in self.embeddings):
+        points = self.rng.standard_normal(points.shape, np.float32)
+    return divide(self, points, count)
 
 
-def _random_labels(self, embeddings, counts, divide=Starts.divide):
-    if embeddings is self.embeddings:
-        embeddings = [self.rng.standard_normal(e.shape, np.float32) for e in embeddings]
-    return divide(self, embeddings, counts)
+def _unclipped(problem, fit, group, pairs):
+    cores = fit.cores_of(group)
+    return np.array([merges.core_losses(core, group, pairs, 1) for core in cores])
 
 
-def _no_floor(problem, blocks, trees, *limits, cut=resolution.cut_trees):
-    for group, own in zip(problem.groups, trees, strict=True):
-        alone = mock.Mock(groups=[group])
-        blocks, caps = cut(alone, blocks, [own], *limits)
-    return blocks, caps
+def _all_trees(problem, fit):
+    return fit, [tree.merge_tree(problem, fit, group) for group in problem.groups]
 
 
-def _no_communities(sums, group, rng):
-    return np.zeros(sums[group.modes[:2]].shape[0], int)
+def _only_unsplit(method):
+    """Judge the bursts by independence alone, whatever clusters were found."""
+    original = getattr(Sums, method)
+
+    def judge(self, labels):
+        return original(self, self.problem(None).one_cluster())
+
+    return Sums, method, judge
 
 
 def _as_if_chosen(module, name):
@@ -56,33 +61,42 @@ def _as_if_chosen(module, name):
 
 
 SWITCHES = {
-    "start from the aggregates": [(Starts, "divide", _random_labels)],
-    "start from communities": [(partitions, "communities", _no_communities)],
-    "start for a faint signal": [(Starts, "for_faint_signal", _one_cluster)],
-    "one partner at a time": [(search.Search, "by_one_partner", _unchanged)],
-    "start from the Gram matrices": [(Starts, "from_gram", _one_cluster)],
-    "coarse start for many modes": [(search, "_MANY_GROUPS", math.inf)],
-    "probe": [(search, "probe", lambda problem, rng: problem.one_cluster())],
-    "moves in the search": [(search, "_SWEEPS", 0)],
-    "eager merges": [(search, "_EAGERNESS", 1)],
-    "split by the aggregates": [(search.Search, "by_aggregates", _unchanged)],
-    "split by the profiles": [(search.Search, "by_profiles", _unchanged)],
-    "dispersion of the aggregates": [(dispersion, "_sample", lambda *_: [])],
-    "imputed diagonal": [(model, "pairs_of", lambda groups: [])],
+    "joint tensor": [(Sums, "joint", None)],
+    "pairs outweigh a sparse joint": [(merges, "merge_losses", _unclipped)],
+    "damping of cells": [(Sums, "is_bursty", lambda *_: False)],
+    "damping of pairs": [(Sums, "_damped", lambda _, pair: pair)],
+    "second weighing": [_only_unsplit("is_bursty"), _only_unsplit("bursty_pairs")],
+    "imputed diagonal": [(relations, "pairs_of", lambda groups: [])],
     "symmetry": [(Tensor, "is_symmetric", lambda *_: False)],
     "even prior for a given count": [
         _as_if_chosen(merges, "prior_savings"),
         _as_if_chosen(evidence, "partition_prior"),
     ],
+    "start from the pairs' SVD": [(Starts, "divide", _random_labels)],
+    "start from communities": [
+        (partitions, "communities", lambda graph, _: np.zeros(graph.shape[0], int))
+    ],
+    "start from the Gram matrices": [(Starts, "gram_ranks", lambda *_: {})],
+    "start from power iteration": [
+        (Starts, "from_power_iteration", lambda self, _: self.problem.one_cluster())
+    ],
+    "moves in the search": [(search, "_SWEEPS", 0)],
+    "exact rating where it is cheap": [(mixture, "_CHEAP", 0)],
+    "pauses in the first merges": [(search, "_PAUSES", ())],
+    "bonus for merges": [(search, "_BONUS", 1)],
+    "split by the embeddings": [(search.Search, "by_embeddings", _unchanged)],
+    "split by the profiles": [(search.Search, "by_profiles", _unchanged)],
     "undoing of useless splits": [(search, "_MANY", math.inf)],
-    "purity in the tree": [(tree, "_PURITY_POWER", 0)],
+    "test of significance": [(search, "without_noise", lambda _, fit, __: fit)],
+    "pruning of repeats": [(fitting, "supported_trees", _all_trees)],
+    "stages to a given count": [(resolution, "_STAGE", 0)],
+    "sharpness in the tree": [(tree, "_SHARPNESS_POWER", 0)],
     "keep few decisive clusters": [(resolution, "_FEW", 1)],
     "keep level clusters": [(resolution, "_LEVEL", math.inf)],
-    "keep pure clusters": [(resolution, "_LEAST_PURITY", math.inf)],
-    "elbow": [(resolution, "readable_level", lambda _, leaves: np.arange(len(leaves)))],
-    "enough clusters in the other modes": [(fitting, "cut_trees", _no_floor)],
-    "damping of bursts": [(fitting, "is_bursty", lambda *_: False)],
-    "second search, undamped": [(fitting, "_is_well_filled", lambda _: False)],
+    "keep sharp clusters": [(resolution, "_LEAST_SHARPNESS", math.inf)],
+    "elbow": [
+        (resolution, "readable_level", lambda _, is_lone: np.arange(len(is_lone)))
+    ],
 }
 
 

@@ -158,7 +158,7 @@ def test_a_large_block_model_stays_on_the_workers(n_clusters, monkeypatch):
 def test_a_vast_tensor_starts_from_a_part_of_its_entries(X, monkeypatch):
     monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
     with dask.config.set({"sktbm.local-entries": X.nnz // 2}):
-        assert as_tensor(as_lazy(X)).fetchable().n_entries < 0.51 * X.nnz
+        assert as_tensor(as_lazy(X)).pair_sums(0, 1).values.sum() < 0.6 * X.sum()
         model = make(TensorBlockModel).fit(as_lazy(X))
     assert accuracy(model.labels_[1:], make(TensorBlockModel).fit(X).labels_[1:]) == 1
 

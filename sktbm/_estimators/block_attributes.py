@@ -115,6 +115,8 @@ class BlockAttributes(TensorEstimator):
         # Release 0.2.0 wrote no version either, but has the sparse core.
         if release == UNVERSIONED and "_classifier" in state and "_core" not in state:
             return stored_block_model.add_sparse_state(state)
+        if "core" in state.get("_classifier", ()):
+            return state | {"_classifier": stored_block_model.as_relations(state)}
         return state
 
     def _check_lifts(self) -> None:

@@ -1,4 +1,4 @@
-"""Block models stored in format 1, whose memberships and core were dense."""
+"""Block models stored by earlier releases; format 1 had dense arrays."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.memberships import pack
+from sktbm._algorithms.block_model.model import Core
 from sktbm._tensor import Tensor
 
 
@@ -31,6 +32,16 @@ def add_sparse_state(state: dict[str, Any]) -> dict[str, Any]:
         "_memberships": memberships,
         "_loadings": loadings,
     }
+
+
+def as_relations(state: dict[str, Any]) -> dict[str, Any]:
+    """Describe a classifier of 0.2.0 or 0.3.0, whose one relation is the tensor."""
+    old = dict(state["_classifier"])
+    coords, sums, shape = map(old.pop("core").get, ("coords", "values", "shape"))
+    fitted = map(old.pop, ("masses", "copies", "dispersion", "concentration"))
+    core = Core(tuple(range(len(shape))), coords, sums, *fitted)
+    relation = tuple(core), 1 / core.copies, 1.0, None
+    return old | {"relations": [relation], "overlap": 1.0}
 
 
 def memberships_in_format_1(model: Any, tensor: Tensor) -> sp.csr_array:

@@ -1,22 +1,23 @@
 """The block model for a table of events."""
 
 import operator
-from copy import copy
+from copy import deepcopy
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Tags
 
-from sktbm._checks import check_integer
+from sktbm._checks import check_integer, check_option
 from sktbm._estimators import table_checks
 from sktbm._estimators.table_description import TableDescription
 from sktbm._estimators.table_fitting import fit_clusters
+from sktbm._estimators.table_warm_start import check_same_bins, check_same_layout
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.containers import as_frame
-from sktbm._table.parts import Part
+from sktbm._table.parts import Part, Table
 from sktbm._table.results import library_of, make_frame, types_of
 from sktbm._table.vocabulary import check_bins, settle_bins
 
@@ -73,7 +74,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     Two values fall in one cluster if they occur with the same kinds of values in the
     other columns, however often each occurs. This is :class:`TensorBlockModel` [1]_
     [2]_ on the counts of the rows, with names in and out. A sample is a row, so
-    scikit-learn's splitters work on any table. It needs the extra ``sktbm[frames]``.
+    scikit-learn's splitters work on any table in memory. It needs the extra
+    ``sktbm[frames]``.
 
     A missing value is a value of its own, and no row is ever dropped. A *lift* says how
     many times as often something occurs as it would if the columns were independent.
@@ -114,12 +116,17 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         Whether to show the progress. It needs the extra ``sktbm[progress]``.
     random_state : int, RandomState or None, default=None
         Seeds the search.
+    warm_start : bool, default=False
+        Whether a later `fit` goes on from the present clusters and bins. A cluster that
+        lives on keeps its number, and a new one gets a number that was never used. Only
+        the new table's rows count. `columns`, `values`, `shared_modes`, `symmetric` and
+        `bins` must stay as they are.
 
     Attributes
     ----------
     n_clusters_ : dict
         The number of clusters by column. They are numbered by falling share of the
-        rows.
+        rows; after a warm start, the numbers may have gaps.
     bins_ : dict
         The length, cycle or edges of each column that was binned. It can be passed as
         `bins`.
@@ -176,6 +183,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         n_jobs: int | None = None,
         verbose: bool = False,
         random_state: Any = None,
+        warm_start: bool = False,
     ) -> None:
         self.columns = columns
         self.n_clusters = n_clusters
@@ -188,6 +196,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
+        self.warm_start = warm_start
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -211,24 +220,39 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         self
             The fitted estimator. It keeps the distinct values, but no rows.
         """
+        check_option(self.warm_start, "warm_start", (True, False))
+        earlier = None
+        if self.warm_start and self.__sklearn_is_fitted__():
+            earlier = self._clusters()
+        else:
+            self.__dict__ = self._unfitted()
         X = as_frame(X)
-        table, names = self._read_training(X)
-        layout = table.layout
+        frame, layout, names = self._read_training(X)
+        if earlier:
+            check_same_layout(layout, earlier.layout, self.columns is not None)
+            layout = earlier.layout
+        table = Table(frame, layout)
         counts = table_checks.check_counts(self.n_clusters, layout)
         rules = check_bins(self.bins, layout)
-        bins = settle_bins(table, rules)
+        if earlier:
+            check_same_bins(rules, self._bins, earlier)
+            bins = [own.bins for own in earlier.vocabularies]
+        else:
+            bins = settle_bins(table, rules)
         vocabularies = table_checks.learn_vocabularies(table, bins, rules)
-        clusters = fit_clusters(self, table, vocabularies, counts)
-        self._state, self._library = clusters.state(), library_of(X)
-        kept = [c for c, own in zip(layout.modes, bins, strict=True) if own is None]
-        self._types = types_of(table.head, kept, self._library)
-        self.n_clusters_ = dict(zip(layout.modes, clusters.counts, strict=True))
-        self.bins_ = {
-            column: copy(own.rule)
-            for column, own in zip(layout.modes, bins, strict=True)
-            if own is not None
-        }
-        self._finish_fit(X, names)
+        clusters = fit_clusters(self, table, vocabularies, counts, earlier)
+        binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}
+        kept, library = [c for c in layout.modes if c not in binned], library_of(X)
+        self._finish_fit(
+            X,
+            names,
+            _state=clusters.state(),
+            _library=library,
+            _types=types_of(table.head, kept, library),
+            _bins=deepcopy(self.bins),
+            n_clusters_=dict(zip(layout.modes, clusters.counts, strict=True)),
+            bins_={column: deepcopy(own.rule) for column, own in binned.items()},
+        )
         return self
 
     def summary(self) -> Any:

@@ -28,7 +28,13 @@ class TableEstimator(VersionedEstimator):
     symmetric: bool
     n_jobs: int | None
     _state: dict[str, Any]
+    _names_in: list[Hashable]
+    _by_name: bool
+    n_features_in_: int
+    feature_names_in_: np.ndarray
     _types: dict[Hashable, Any]
+    # The parameter `bins`, as it was in the last fit.
+    _bins: Any
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -36,16 +42,15 @@ class TableEstimator(VersionedEstimator):
         return tags
 
     def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
-        # Release 0.3.0 kept no types, so its results have plain ones.
-        return {"_types": {}} | state if "_state" in state else state
+        # Release 0.3.0 had no warm start. It kept no types, so results have plain ones.
+        fitted = {"_types": {}, "_bins": state["bins"]} if "_state" in state else {}
+        return {"warm_start": False} | fitted | state
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")
 
-    def _read_training(self, X: Any) -> tuple[Table, list[Hashable]]:
-        """Give the table and all its names; the estimator is unfitted from here on."""
-        for name in [own for own in vars(self) if own.endswith("_")]:
-            delattr(self, name)
+    def _read_training(self, X: Any) -> tuple[Any, Layout, list[Hashable]]:
+        """Give the frame, the layout that the parameters ask for, and all names."""
         table = _as_table(X)
         names, columns = column_names(table), self.columns
         if self.values is not None:
@@ -66,13 +71,17 @@ class TableEstimator(VersionedEstimator):
             symmetric=self.symmetric,
             argument="columns",
         )
-        return Table(table, layout), names
+        return table, layout, names
 
-    def _finish_fit(self, X: Any, names: list[Hashable]) -> None:
-        self._names_in, self._by_name = names, is_frame(X)
+    def _unfitted(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name[-1] != "_"}
+
+    def _finish_fit(self, X: Any, names: list[Hashable], **fitted: Any) -> None:
+        """Replace the fitted attributes in one step, which no interrupt can split."""
         if all(isinstance(name, str) for name in names):
-            self.feature_names_in_ = np.array(names, dtype=object)
-        self.n_features_in_ = len(names)
+            fitted["feature_names_in_"] = np.array(names, dtype=object)
+        fitted |= {"_names_in": names, "_by_name": is_frame(X)}
+        self.__dict__ = self._unfitted() | fitted | {"n_features_in_": len(names)}
 
     def _read_new(self, X: Any, layout: Layout, weighted: bool) -> Table:
         """Find the columns of the training `layout`; the weights only if `weighted`."""

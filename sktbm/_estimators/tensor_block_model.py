@@ -1,42 +1,30 @@
 """The degree-corrected Poisson block model."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from sktbm._algorithms.block_model.expectation import expected_values
-from sktbm._algorithms.block_model.fitting import Settings
 from sktbm._algorithms.block_model.lifts import log_lifts
 from sktbm._algorithms.block_model.memberships import (
     dense_memberships,
     memberships_of,
     unpack,
 )
-from sktbm._algorithms.block_model.model import Group
-from sktbm._algorithms.block_model.parameters import Estimate, estimate
-from sktbm._algorithms.embedding import check_embedding_size, warn_if_unrelated
+from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise
-from sktbm._checks import (
-    check_integer,
-    check_memory,
-    check_mode,
-    check_number,
-    check_option,
-)
+from sktbm._checks import check_memory, check_mode
 from sktbm._estimators import stored_block_model
 from sktbm._estimators.block_attributes import BlockAttributes, NeedsLifts
+from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
 from sktbm._estimators.cluster_counts import check_groups
-from sktbm._estimators.parameters import check_cells, make_generator
-from sktbm._progress import progress
+from sktbm._estimators.parameters import check_cells
 from sktbm._tensor import MemoryTensor, Tensor
-from sktbm._tensor.threads import single_blas_thread
 
 
 class TensorBlockModel(
@@ -167,9 +155,6 @@ class TensorBlockModel(
     0.0
     """
 
-    # Set for a fit on a table, so that warnings speak of its columns.
-    _columns: tuple[Any, ...] | None = None
-
     def __init__(
         self,
         n_clusters: Any = "auto",
@@ -214,27 +199,11 @@ class TensorBlockModel(
         self
             The fitted estimator.
         """
-        settings = self._check_settings()
-        rng = make_generator(self.random_state)
+        settings = check_settings(self)
         tensor = self._read_training(X)
         mode = check_mode(self.mode, tensor.order)
         groups = check_groups(self.n_clusters, self.shared_modes, tensor.shape, mode)
-        for other in range(tensor.order):
-            check_embedding_size(tensor, other, rank=1)
-        with (
-            single_blas_thread(),
-            progress(self.verbose, type(self).__name__, " steps") as advance,
-        ):
-            fitted = estimate(
-                tensor,
-                groups,
-                mode,
-                settings,
-                rng,
-                lambda stage, fit: advance(
-                    f"{stage}, clusters {fit.blocks.core.shape[: tensor.order]}"
-                ),
-            )
+        fitted = run_fit(self, tensor, groups, mode, settings)
         for name in "memberships_", "core_":
             self.__dict__.pop(name, None)
         self.mode_labels_ = fitted.labels
@@ -253,10 +222,12 @@ class TensorBlockModel(
         self._loadings = fitted.means.loadings
         self._classifier = fitted.classifier
         self._lifts = fitted.lifts
-        self._found_structure = fitted.found_structure
         self._fingerprints = tensor.fingerprints(mode)
         self._finish_fit(X, tensor, mode)
-        self._warn_about(fitted, tensor, groups)
+        if not fitted.found_structure:
+            scaled = tensor.scaled_down(tensor.safe_exponent())
+            warn_if_unrelated(scaled, scaled.hollow_gram(mode).loads)
+        warn_about(fitted, [group for group in groups if mode in group.modes], settings)
         return self
 
     def predict(self, X: Any) -> np.ndarray:
@@ -393,24 +364,6 @@ class TensorBlockModel(
             )
         return log_lifts(tensor, self._mode, self._lifts, self._proportions(self._mode))
 
-    def _check_settings(self) -> Settings:
-        check_option(self.degree_correction, "degree_correction", (True, False))
-        check_option(
-            self.counts, "counts", ("auto", "raw", "log", "scaled_log", "binary")
-        )
-        if not isinstance(self.verbose, bool | np.bool_):
-            check_integer(self.verbose, "verbose", minimum=0)
-        return Settings(
-            bool(self.degree_correction),
-            self.counts,
-            None
-            if self.max_clusters is None
-            else check_integer(self.max_clusters, "max_clusters"),
-            check_integer(self.n_init, "n_init"),
-            check_integer(self.max_iter, "max_iter"),
-            check_number(self.tol, "tol", zero=True),
-        )
-
     def _place(self, tensor: Tensor) -> sp.csr_array:
         mode = self._mode
         if tensor.is_signed and not self._classifier["is_signed"]:
@@ -432,46 +385,3 @@ class TensorBlockModel(
         is_empty = np.diff(weights.indptr) == 0
         commonest = self._proportions(self._mode).argmax()
         return np.where(is_empty, commonest, weights.argmax(axis=1)).astype(np.intp)
-
-    def _warn_about(
-        self, fitted: Estimate, tensor: Tensor, groups: list[Group]
-    ) -> None:
-        mode, columns = self._mode, self._columns
-
-        def name(modes: list[int]) -> str:
-            if columns is None:
-                return f"mode(s) {modes}"
-            return f"column(s) {[columns[own] for own in modes]}"
-
-        if not fitted.found_structure and columns is None:
-            scaled = tensor.scaled_down(tensor.safe_exponent())
-            warn_if_unrelated(scaled, scaled.hollow_gram(mode).loads)
-        asked = next(group.given for group in groups if mode in group.modes)
-        messages = []
-        if asked and self.n_clusters_[mode] < asked:
-            where = f"mode {mode}" if columns is None else name([mode])
-            messages.append(
-                f"Found {self.n_clusters_[mode]} cluster(s) in {where}, not the "
-                f"{asked} of n_clusters: the data show no more distinct rows. Ask for "
-                'fewer clusters or for "auto".'
-            )
-        by_max_clusters, by_memory = map(sorted, fitted.caps)
-        if by_memory:
-            messages.append(
-                f"The data support more clusters in {name(by_memory)}, but "
-                "memberships_ or core_ would then pass the memory limit. Ask for "
-                'n_clusters="finest", or raise SKTBM_MEMORY_LIMIT_GIB.'
-            )
-        if by_max_clusters:
-            messages.append(
-                f"The search stopped at max_clusters={self.max_clusters} in "
-                f"{name(by_max_clusters)}, where the data support more clusters. Raise "
-                "max_clusters, or give those counts in n_clusters."
-            )
-        if not fitted.converged:
-            messages.append(
-                f"The fit did not converge in max_iter={self.max_iter} sweeps. Raise "
-                "max_iter or tol."
-            )
-        for message in messages:
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)

@@ -41,6 +41,10 @@ class TableClusters:
     trees: list[np.ndarray | None] | None = None
     # What users call each cluster: ascending, perhaps with gaps. By default, 0 and up.
     numbers: list[np.ndarray] | None = None
+    # How many numbers this fit and those that it went on from have given out.
+    n_used: list[int] | None = None
+    # A hash of the rows and the request, by which a warm start knows them again.
+    digest: str | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
@@ -72,6 +76,10 @@ class TableClusters:
         if self.numbers is None:
             return np.arange(len(self.orders[mode]))
         return self.numbers[mode]
+
+    def n_used_in(self, mode: int) -> int:
+        """Give the first number that no cluster of a column has ever had."""
+        return self.counts[mode] if self.n_used is None else self.n_used[mode]
 
     def largest(self, mode: int, n: int) -> np.ndarray:
         """List the `n` clusters with the most rows, with similar ones side by side."""

@@ -92,6 +92,8 @@ def cut(clusters: TableClusters, counts: list[int]) -> TableClusters:
         asked=asked,
         trees=trees,
         numbers=None,
+        n_used=None,
+        digest=None,
     )
 
 

@@ -64,9 +64,9 @@ def _make_series(values: np.ndarray, mask: np.ndarray, module: ModuleType) -> An
         return module.array(values, mask=mask)
     if module.__name__ == "polars":
         items = values.tolist() if values.dtype == object else values
-        # A strict Series does not widen its type to integers beyond 64 bits.
-        is_long = values.dtype == object and set(map(type, items)) == {int}
-        own = module.Series(items, strict=not is_long)
+        # A strict Series does not widen its type to floats, or beyond 64 bits.
+        are_numbers = values.dtype == object and set(map(type, items)) <= {int, float}
+        own = module.Series(items, strict=not are_numbers)
         return own.set(module.Series(mask), None) if mask.any() else own
     # Plain integers would turn into floats, which lose the digits of long ids.
     is_nullable = mask.any() and values.dtype.kind in "biu"

@@ -4,12 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
-import scipy.sparse as sp
 
 from sktbm._tensor import entrywise, sums
+from sktbm._tensor.blocks import add_blocks, sum_blocks
 from sktbm._tensor.contraction import contract_entries
 from sktbm._tensor.gram import HollowGram
 from sktbm._tensor.profiles import (
@@ -17,6 +17,9 @@ from sktbm._tensor.profiles import (
     count_bins,
     from_grid,
 )
+
+if TYPE_CHECKING:
+    from sktbm._tensor.memory import MemoryTensor
 
 Entries = tuple[np.ndarray, np.ndarray]
 
@@ -52,6 +55,14 @@ class Tensor(ABC):
     @abstractmethod
     def aggregate(self, keep: Sequence[int]) -> Self:
         """Sum out the other modes, and order the axes as in `keep`."""
+
+    @abstractmethod
+    def transposed(self, order: Sequence[int]) -> Self:
+        """Put the modes in this `order`."""
+
+    @abstractmethod
+    def pair_sums(self, first: int, second: int) -> "MemoryTensor":
+        """Sum out all modes but two, in this process; a sample if that is too much."""
 
     @abstractmethod
     def hollow_gram(self, mode: int) -> HollowGram:
@@ -126,10 +137,6 @@ class Tensor(ABC):
         """Give the geometric mean of the entries' magnitudes."""
         return math.exp(self.reduce_entries(sums.log_magnitudes) / self.n_entries)
 
-    def log_factorials(self, unit: float) -> float:
-        """Sum ``log((value / unit)!)`` over the entries."""
-        return float(self.reduce_entries(partial(sums.log_factorials, unit=unit)))
-
     def binned_sums(self, bins: dict[int, np.ndarray]) -> np.ndarray:
         """Sum the entries on a small grid, given each index's bin in some modes."""
         return self.reduce_entries(partial(sums.binned_sums, bins=bins))
@@ -140,6 +147,10 @@ class Tensor(ABC):
         return self.reduce_entries(
             partial(sums.fingerprints, mode=mode, others=others, size=self.shape[mode])
         )
+
+    def mode_hashes(self) -> np.ndarray:
+        """Hash the cells as each mode sees them, whatever the order of the others."""
+        return self.reduce_entries(sums.mode_hashes)
 
     def is_symmetric(self, modes: Sequence[int]) -> bool:
         """Tell whether permuting `modes` leaves the tensor as it is."""
@@ -186,14 +197,9 @@ class Tensor(ABC):
             return from_grid(self.binned_sums({mode: np.arange(size), **bins}))
         return self._sparse_profiles(bins, mode)
 
-    def pair_sums(self, first: int, second: int) -> sp.csr_array:
-        """Sum out all modes but two, into a matrix in this process."""
-        labels = [np.zeros(size, dtype=np.intp) for size in self.shape]
-        labels[second] = np.arange(self.shape[second])
-        sums, columns = self.profiles(labels, first)
-        indices = columns[second - (first < second)].astype(sums.indices.dtype)
-        shape = self.shape[first], self.shape[second]
-        return sp.csr_array((sums.data, indices[sums.indices], sums.indptr), shape)
+    def block_sums(self, labels: Sequence[np.ndarray]) -> Entries:
+        """Sum the entries by the `labels` of all their indices, in this process."""
+        return self.reduce_entries(partial(sum_blocks, labels=labels), add_blocks)
 
     def append(self, other: "Tensor", mode: int) -> "Tensor":
         """Put the slices of `other` after this tensor's."""
@@ -210,9 +216,11 @@ class Tensor(ABC):
         """Bring the entries here, unless there are more than that, or than fit."""
         return self
 
-    def fetchable(self) -> Self:
-        """Thin out entries stored elsewhere, until this process can hold them."""
-        return self
+    def sample(self, n_entries: int) -> "MemoryTensor":
+        """Bring about so many evenly spaced entries here, or all if they are fewer."""
+        stride = -(-self.n_entries // max(n_entries, 1))
+        thinned = self.map_entries(partial(entrywise.thin, stride=stride))
+        return cast("MemoryTensor", thinned.in_memory_up_to(self.n_entries))
 
     def without_slices(self, mode: int, emptied: np.ndarray) -> Self:
         """Empty the slices that the boolean array `emptied` marks."""

@@ -62,7 +62,12 @@ def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
 
 def unsigned(indices: np.ndarray) -> np.ndarray:
     """Spare a loop the test for negative indices, and a compilation per type."""
-    view = indices.astype(np.int64, copy=False).view(np.uint64)
+    return read_only(indices.astype(np.int64, copy=False).view(np.uint64))
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Guard the caller's data; numba then also compiles for one kind of array."""
+    view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
 

@@ -110,6 +110,13 @@ def resample(
     return np.compress(wanted, coords, axis=1), values[wanted]
 
 
+def transpose(
+    coords: np.ndarray, values: np.ndarray, *, order: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Put the modes in this `order`."""
+    return coords[list(order)], values
+
+
 def thin(
     coords: np.ndarray, values: np.ndarray, *, stride: int
 ) -> tuple[np.ndarray, np.ndarray]:

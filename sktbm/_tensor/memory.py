@@ -2,14 +2,17 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from sktbm._tensor.base import Entries, Tensor
-from sktbm._tensor.canonical import canonical_entries, widen
+from sktbm._tensor.blocks import sum_blocks
+from sktbm._tensor.canonical import BLOCK, canonical_entries, widen
 from sktbm._tensor.collisions import find_shared_columns
+from sktbm._tensor.compiler import read_only
 from sktbm._tensor.gram import HollowGram, build_gram
 from sktbm._tensor.lazy import join
 from sktbm._tensor.profiles import Profiles, Slices
@@ -30,8 +33,8 @@ class MemoryTensor(Tensor):
         n_threads: int = 1,
         is_sorted: bool = False,
     ) -> None:
-        self.coords = _read_only(coords)
-        self.values = _read_only(values)
+        self.coords = read_only(coords)
+        self.values = read_only(values)
         self.shape = tuple(map(int, shape))
         self.n_threads = n_threads
         self.is_sorted = is_sorted
@@ -72,12 +75,26 @@ class MemoryTensor(Tensor):
         )
         return type(self)(coords, values, shape, self.n_threads)
 
+    def transposed(self, order: Sequence[int]) -> Self:
+        """Sort the entries too, so that sums round alike from any earlier order."""
+        return self if list(order) == sorted(order) else self.aggregate(order)
+
+    def pair_sums(self, first: int, second: int) -> "MemoryTensor":
+        """Sum all the entries."""
+        return self.aggregate((first, second))
+
     def hollow_gram(self, mode: int) -> HollowGram:
         """Build the Gram operator from the columns that several slices share."""
         blocks = find_shared_columns(
             self.coords, self.values, self.shape, mode, self.n_threads, self.is_sorted
         )
         return build_gram(blocks, len(self.values), self.is_signed, self.n_threads)
+
+    def block_sums(self, labels: Sequence[np.ndarray]) -> Entries:
+        """Use threads only where the blocks are so few that adding them up is quick."""
+        if math.prod(int(own.max()) + 1 for own in labels) <= BLOCK:
+            return super().block_sums(labels)
+        return sum_blocks(self.coords, self.values, labels=labels)
 
     def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
         # A fit asks many times, and grouping the entries takes longer than the pass.
@@ -97,10 +114,3 @@ class MemoryTensor(Tensor):
     def state(self) -> dict[str, Any]:
         """Give the arrays themselves, not copies."""
         return {"coords": self.coords, "values": self.values, "shape": self.shape}
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Guard the caller's data; numba then also compiles for one kind of array."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view

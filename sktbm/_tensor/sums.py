@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammaln
 
 from sktbm._tensor.canonical import BLOCK
 from sktbm._tensor.compiler import compiled, unsigned
@@ -57,15 +56,6 @@ def count_diagonal(
 ) -> int:
     """Count the entries in such cells."""
     return int(np.count_nonzero(on_diagonal(coords, pairs)))
-
-
-def log_factorials(coords: np.ndarray, values: np.ndarray, *, unit: float) -> float:
-    """Sum ``log((value / unit)!)``, the constant of a Poisson likelihood."""
-    # Most values of a count tensor are the smallest.
-    least = values.min() if len(values) else 0
-    others = values[values != least].astype(np.float64)
-    commonest = (len(values) - len(others)) * gammaln(float(least) / unit + 1)
-    return float(commonest + gammaln(others / unit + 1).sum())
 
 
 def occupied(coords: np.ndarray, values: np.ndarray, *, mode: int) -> np.ndarray:
@@ -139,6 +129,15 @@ def fingerprints(
         for other in others:
             hashes = mix(hashes + coords[other, span].astype(np.uint64))
         np.add.at(totals, coords[mode, span], hashes)
+    return totals
+
+
+def mode_hashes(coords: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Sum, for each mode, a hash of each entry's index there and its set of indices."""
+    totals = np.zeros(len(coords), dtype=np.uint64)
+    for span in spans(len(values), BLOCK):
+        own = mix(coords[:, span].astype(np.uint64))
+        totals += (own * mix(own.sum(axis=0))).sum(axis=1)
     return totals
 
 

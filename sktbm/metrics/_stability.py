@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktbm._algorithms.block_model.parameters import estimate
 from sktbm._checks import check_integer, check_shared_modes
+from sktbm._estimators.block_fitting import check_settings
 from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import make_generator
 from sktbm._estimators.table_block_model import TableBlockModel
@@ -179,7 +180,7 @@ def _refit(template: TensorBlockModel, X: Any, seed: int) -> list[np.ndarray]:
         tensor.resampled(_KEPT_SHARE, shared, seed),
         check_groups(template.n_clusters, template.shared_modes, tensor.shape, mode),
         mode,
-        template._check_settings(),
+        check_settings(template),
         make_generator(seed),
         lambda *_: None,
     ).labels

@@ -1,8 +1,8 @@
 """The mathematics of the block model, against dense formulas."""
 
-import dataclasses
 import itertools
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,10 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import gammaln
 
-from sktbm._algorithms.block_model import evidence, merges, mixture, moves
-from sktbm._algorithms.block_model.dispersion import Dispersion
-from sktbm._algorithms.block_model.evidence import assess
-from sktbm._algorithms.block_model.model import Group, Problem
+from sktbm._algorithms.block_model import evidence, merges, mixture, moves, relations
+from sktbm._algorithms.block_model.evidence import assess, composite_evidence
+from sktbm._algorithms.block_model.model import Fit, Group
+from sktbm._algorithms.block_model.pairs import Sums
+from sktbm._algorithms.block_model.significance import sure_events
 from sktbm._algorithms.block_model.tree import merge_tree
 from sktbm._tensor import as_tensor
 
@@ -24,38 +25,59 @@ TRIPLES = [Group((0, 1, 2), "auto")]
 each_form = pytest.mark.parametrize("groups", [SEPARATE, SHARED, LAYERS, TRIPLES])
 
 
+def pose(tensor, groups, degree_correction=True):
+    sums = Sums(tensor, groups, degree_correction, is_counts=True)
+    return sums.problem([False] * len(sums.pairs))
+
+
 def setting(groups, seed, degree_correction=True, dispersion=1.0, size=9, count=4):
     rng = np.random.default_rng(seed)
     array = rng.poisson(rng.gamma(0.4, 3, size=(size,) * 3))
-    problem = Problem.from_tensor(as_tensor(array), groups, degree_correction)
     # These tests are of the formulas for a tensor that is observed in every cell.
-    problem = dataclasses.replace(problem, diagonals=[])
+    with mock.patch.object(relations, "pairs_of", return_value=[]):
+        problem = pose(as_tensor(array), groups, degree_correction)
     labels = problem.labels([rng.permutation(np.arange(size) % count) for _ in groups])
-    return (
-        array,
-        problem,
-        assess(problem, problem.blocks(labels), dispersion),
+    cores = [assess(own.core(labels), dispersion) for own in problem.relations]
+    return array, problem, Fit(labels, cores)
+
+
+def summed(array, relation):
+    return array.sum(axis=tuple({0, 1, 2} - set(relation.modes)))
+
+
+def outer(vectors):
+    return math.prod(np.ix_(*vectors))
+
+
+def block_sums(array, modes, labels):
+    for mode in modes:
+        array = np.tensordot(
+            array, np.eye(labels[mode].max() + 1)[labels[mode]], (0, 0)
+        )
+    return array
+
+
+def dense_evidence(array, relation, labels, concentration):
+    """The Dirichlet-multinomial odds of a relation's blocks over independence."""
+    counts, volumes = (
+        block_sums(cells, relation.modes, labels).ravel()
+        for cells in (summed(array, relation), outer(relation.shares))
     )
-
-
-def block_sums(array, labels):
-    return np.einsum(
-        "ijk,ia,jb,kc->abc", array, *(np.eye(z.max() + 1)[z] for z in labels)
-    )
-
-
-def dense_evidence(array, problem, labels, concentration):
-    """The Dirichlet-multinomial odds of the blocks over independence."""
-    counts = block_sums(array, labels).ravel()
-    volumes = block_sums(np.einsum("i,j,k->ijk", *problem.shares), labels).ravel()
     mixed = stats.dirichlet_multinomial.logpmf(
         counts, concentration * volumes, counts.sum()
     )
     return mixed - stats.multinomial.logpmf(counts, counts.sum(), volumes)
 
 
-def priors(problem, blocks):
-    return sum(evidence.partition_prior(blocks.sizes(g), g) for g in problem.groups)
+def dense_evidences(array, problem, labels, like):
+    both = zip(problem.relations, like.cores, strict=True)
+    return np.array(
+        [dense_evidence(array, r, labels, c.concentration) for r, c in both]
+    )
+
+
+def priors(problem, fit):
+    return sum(evidence.partition_prior(fit.sizes(g), g) for g in problem.groups)
 
 
 @pytest.mark.parametrize("start", [1e-9, 0.3, 2.99, 3, 70, 1e6])
@@ -71,21 +93,20 @@ def test_evidence_equals_the_dense_formula_at_the_best_concentration(
     groups, degree_correction
 ):
     array, problem, fit = setting(groups, 0, degree_correction)
-    half, own, double = (
-        dense_evidence(array, problem, fit.blocks.labels, factor * fit.concentration)
-        for factor in (0.5, 1, 2)
+    assert len(fit.cores) == 4
+    for relation, core in zip(problem.relations, fit.cores, strict=True):
+        half, own, double = (
+            dense_evidence(array, relation, fit.labels, factor * core.concentration)
+            for factor in (0.5, 1, 2)
+        )
+        assert core.evidence == pytest.approx(own, abs=1e-3)
+        is_capped = 2 * core.concentration > 64 * array.sum()
+        assert own > half
+        assert own > double or is_capped
+    total = dense_evidences(array, problem, fit.labels, fit).sum() + priors(
+        problem, fit
     )
-    assert fit.evidence == pytest.approx(own + priors(problem, fit.blocks), abs=1e-3)
-    assert own > max(half, double)
-
-
-def test_the_likelihood_of_one_cluster_equals_the_dense_formula():
-    array, problem, _ = setting(SHARED, 0)
-    means = array.sum() * np.einsum("i,j,k->ijk", *problem.shares)
-    # In the restaurant, each of the later guests joins the first table.
-    prior = 2 * sum(math.log(seated / (seated + 0.5)) for seated in range(1, 9))
-    expected = stats.poisson.logpmf(array, means).sum() + prior
-    assert evidence.one_cluster_likelihood(problem, 1) == pytest.approx(expected)
+    assert composite_evidence(groups, fit) == pytest.approx(total, abs=1e-2)
 
 
 def test_the_prior_is_a_distribution_over_partitions():
@@ -101,18 +122,22 @@ def test_the_prior_is_a_distribution_over_partitions():
 @each_form
 def test_merges_are_rated_exactly(groups):
     array, problem, fit = setting(groups, 1)
-    before = dense_evidence(array, problem, fit.blocks.labels, fit.concentration)
+    before = dense_evidences(array, problem, fit.labels, fit)
     for group in groups:
-        for pair, loss, saving in zip(*merges.rate_merges(fit, group), strict=True):
-            blocks = merges.merged(fit, group, pair[None]).blocks
-            after = dense_evidence(array, problem, blocks.labels, fit.concentration)
-            assert loss == pytest.approx(before - after, abs=1e-3)
+        pairs, losses, savings = merges.rate_merges(problem, fit, group)
+        is_rated = [bool(group.axes(core.modes)) for core in fit.cores]
+        for pair, loss, saving in zip(pairs, losses.T, savings, strict=True):
+            after = merges.merged(fit, group, pair[None])
+            falls = before - dense_evidences(array, problem, after.labels, fit)
+            falls[-1] = max(falls[-1], 0)
+            assert_allclose(loss, falls[is_rated], atol=1e-3)
             assert saving == pytest.approx(
-                priors(problem, blocks) - priors(problem, fit.blocks)
+                priors(problem, after) - priors(problem, fit)
             )
-            counted = block_sums(array, blocks.labels)
-            assert_allclose(blocks.core.values, counted[tuple(blocks.core.coords)])
-            assert len(blocks.core.values) == np.count_nonzero(counted)
+            for relation, core in zip(problem.relations, after.cores, strict=True):
+                counted = block_sums(summed(array, relation), core.modes, after.labels)
+                assert_allclose(core.sums, counted[tuple(core.coords)])
+                assert len(core.sums) == np.count_nonzero(counted)
 
 
 @pytest.mark.parametrize("shape", ["chain of ties", "hub"])
@@ -129,17 +154,19 @@ def test_a_round_merges_many_clusters(shape):
 @pytest.mark.parametrize("degree_correction", [True, False])
 def test_cluster_scores_equal_the_dense_formula(degree_correction):
     array, problem, fit = setting(SEPARATE, 2, degree_correction, dispersion=1.5)
-    array, (own, *others) = array / 1.5, fit.blocks.labels
-    volumes = np.einsum("a,b,c->abc", *fit.blocks.masses)
-    rates = block_sums(array, fit.blocks.labels) / volumes + fit.concentration
-    rates *= array.sum() / (array.sum() + fit.concentration)
-    means = np.einsum(
-        "i,j,k,ajk->iajk", *problem.shares, rates[np.ix_(range(4), *others)]
-    )
-    expected = (array[:, None] * np.log(means) - means).sum(axis=(2, 3))
-    expected += np.log(np.bincount(own))
+    expected = np.log(fit.sizes(SEPARATE[0]))
+    for relation, core in zip(problem.relations, fit.cores, strict=True):
+        if 0 not in core.modes:
+            continue
+        cells = summed(array, relation) / 1.5
+        rates = block_sums(cells, core.modes, fit.labels) / outer(core.masses)
+        rates = (rates + core.concentration) / (1 + core.concentration / cells.sum())
+        others = (fit.labels[mode] for mode in core.modes[1:])
+        means = outer(relation.shares)[:, None] * rates[np.ix_(range(4), *others)]
+        terms = cells[:, None] * np.log(means) - means
+        expected = expected + terms.reshape(9, 4, -1).sum(axis=2)
 
-    view = mixture.of_indices(problem, fit.blocks.labels, SEPARATE[0], fit)
+    view = mixture.of_indices(problem, fit.labels, SEPARATE[0], fit.cores)
     best, scores = mixture.likeliest(*view, np.full(9, -1), 4, n_threads=1)
     ranked = np.take_along_axis(expected, best, axis=1)
     assert_array_equal(best[:, 0], expected.argmax(axis=1))
@@ -157,8 +184,7 @@ def test_refinement_climbs_and_reports_its_own_evidence(groups, seed):
     ]
     _, path, converged = moves.refine(problem, fit, 200, 0, rng)
     afresh = [
-        dense_evidence(array, problem, f.blocks.labels, f.concentration)
-        + priors(problem, f.blocks)
+        dense_evidences(array, problem, f.labels, f).sum() + priors(problem, f)
         for f in fits[: len(path)]
     ]
     assert converged
@@ -170,20 +196,20 @@ def test_refinement_climbs_and_reports_its_own_evidence(groups, seed):
 def test_a_sweep_that_overshoots_is_tried_again_with_fewer_moves(monkeypatch):
     _, problem, fit = setting(LAYERS, 0)
     gains = {1: -5, 0.25: 2}
-    monkeypatch.setattr(
-        moves,
-        "move",
-        lambda _, fit, n, rng, share: fit._replace(
-            evidence=fit.evidence + gains[share]
-        ),
-    )
+
+    def move(_, fit, n_sweeps, rng, share):
+        first, *rest = fit.cores
+        first = first._replace(evidence=first.evidence + gains[share])
+        return Fit(fit.labels, [first, *rest])
+
+    monkeypatch.setattr(moves, "move", move)
     path = moves.refine(problem, fit, 2, 0, None).path
     assert_allclose(np.diff(path), [2, 2])
 
 
 def test_every_cut_of_the_tree_nests_in_the_next():
-    _, _, fit = setting(LAYERS, 0, size=30, count=20)
-    tree = merge_tree(fit, LAYERS[0])
+    _, problem, fit = setting(LAYERS, 0, size=30, count=20)
+    tree = merge_tree(problem, fit, LAYERS[0])
     for count in range(1, 20):
         coarse, fine = tree.cut(count), tree.cut(count + 1)
         assert coarse.max() + 1 == count
@@ -199,7 +225,7 @@ def test_every_cut_of_the_tree_nests_in_the_next():
         (0.1, 1, True, 1, 2),
         (20, 3, True, 1, 6),
         (0.02, 1, False, 4, 4),
-        (20, 1, True, 3, 6),
+        (2, 1, True, 3, 6),
     ],
 )
 def test_dispersion_counts_bursts_mirror_images_and_copies(
@@ -209,8 +235,9 @@ def test_dispersion_counts_bursts_mirror_images_and_copies(
     means = mean * (1 + np.equal.outer(labels, labels))
     array = burst * np.random.default_rng(0).poisson(means[:, :, None], (80, 80, 5))
     array = np.tile(array + symmetric * array.transpose(1, 0, 2), n_copies)
-    problem = Problem.from_tensor(
-        as_tensor(array).without_diagonals([(0, 1)]), LAYERS, True
-    )
-    found = Dispersion(problem).of_sums(problem.blocks(problem.labels([labels])))
-    assert found * problem.copies == pytest.approx(expected, rel=0.15)
+    problem = pose(as_tensor(array).without_diagonals([(0, 1)]), LAYERS)
+    fit = evidence.evaluate(problem, problem.labels([labels]))
+    joint = fit.cores[-1]
+    # Only the pairs show that a layer is a copy.
+    n_events = sure_events(problem, fit) if n_copies > 1 else joint.n_events
+    assert array.sum() / n_events * joint.copies == pytest.approx(expected, rel=0.15)

@@ -1,5 +1,7 @@
 """Every step of the fit has an input that it gets right, and gets wrong without it."""
 
+from contextlib import suppress
+from pathlib import Path
 from unittest import mock
 
 import networkx as nx
@@ -10,13 +12,14 @@ from sklearn.metrics import adjusted_rand_score
 
 from sktbm import TensorBlockModel
 from sktbm._algorithms.block_model import search
-from sktbm._algorithms.block_model.starts import partitions
 from sktbm.datasets import make_tensor_block_model
 from tests import noise
 from tests.events import events
 from tests.reference import DIAGONAL, NOISY, PARITY, planted
 from tests.switches import SWITCHES, turned_off
+from tests.tables import planted as planted_tables
 
+REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -91,18 +94,22 @@ def many_ways_to_match_two_modes():
     )
 
 
-def large_parity_ends_without_aggregates():
+def large_parity_ends_without_the_pairs():
     X, _ = planted(PARITY, 8, n=5000)
-    with mock.patch.object(
-        partitions, "damped_aggregates", wraps=partitions.damped_aggregates
-    ) as spy:
-        return fit(X, 2).n_clusters_ == (2, 2, 2) and not spy.called
+    with (
+        mock.patch.object(search.Search, "run", side_effect=TimeoutError),
+        suppress(TimeoutError),
+    ):
+        return fit(X, 2).n_clusters_ == (2, 2, 2)
+    return False
 
 
 def many_clear_clusters_are_left_alone():
     X, _ = events((3000, 3000), (150, 150), 100_000, shared=True)
     with mock.patch.object(search, "move", wraps=search.move) as spy:
-        return fit(X, "auto", (0, 1)).n_clusters_[0] == 150 and spy.call_count == 2
+        count = fit(X, "auto", (0, 1)).n_clusters_[0]
+    tried = (call.args[1].labels[0].max() for call in spy.call_args_list)
+    return count == 150 and max(tried) < 180
 
 
 def a_join_with_the_tags_of_items():
@@ -118,6 +125,52 @@ def a_join_with_the_tags_of_items():
 def one_network_in_eight_layers():
     ties = nx.to_numpy_array(nx.planted_partition_graph(3, 30, 0.4, 0.05, seed=0))
     return recovers(np.arange(90) // 30, np.dstack([ties] * 8), "auto", (0, 1))
+
+
+def twenty_copies_of_a_layer():
+    ties = nx.to_numpy_array(nx.planted_partition_graph(3, 20, 0.5, 0.05, seed=0))
+    return recovers(np.arange(60) // 20, np.dstack([ties] * 20), "finest", (0, 1))
+
+
+def a_faint_pair_beside_a_sparse_joint():
+    draw, n = rng(), 20_000
+    user, hour = draw.integers(400, size=n), draw.integers(24, size=n)
+    item = np.where(
+        draw.random(n) < 0.8,
+        user % 40 + 40 * draw.integers(10, size=n),
+        draw.integers(400, size=n),
+    )
+    kind = np.where(
+        draw.random(n) < 0.15,
+        hour // 12 * 5 + draw.integers(5, size=n),
+        draw.integers(10, size=n),
+    )
+    X = sparse.COO([hour, kind, user, item], 1, (24, 10, 400, 400))
+    return recovers(np.arange(24) // 12, X)
+
+
+def a_random_undirected_graph():
+    ties = nx.to_numpy_array(nx.gnp_random_graph(200, 0.03, seed=0))
+    return fit(ties, "auto", (0, 1)).n_clusters_[0] == 1
+
+
+def a_continuum_has_many_finest_clusters():
+    return fit(continuum(), "finest").n_clusters_[0] > 18
+
+
+def an_invoice_number():
+    return not planted_tables.misses(planted_tables.invoice, 0)
+
+
+def four_sections_that_cross_with_age():
+    if not (path := REAL_DATA / "kinships.npz").exists():
+        pytest.skip(f"{path} is absent.")
+    truth = path.with_suffix(".labels").read_text().split()
+    return recovers(truth, sparse.load_npz(path), [4, 4, "auto"], (0, 1))
+
+
+def baskets_of_random_items():
+    return fit(noise.baskets(rng())[0]).n_clusters_ == (1, 1, 1)
 
 
 def hubs_without_loops_are_no_clusters():
@@ -155,17 +208,13 @@ def communities_of_all_sizes():
     )
 
 
-def smooth(n_columns=200):
-    rows, columns = np.linspace(0, 1, 200), np.linspace(0, 1, n_columns)
-    return rng().poisson(20 * np.exp(-10 * np.abs(rows[:, None] - columns)))
+def continuum():
+    places = np.linspace(0, 1, 200)
+    return rng().poisson(20 * np.exp(-10 * np.abs(places[:, None] - places)))
 
 
 def a_continuum_gets_few_clusters():
-    return fit(smooth()).n_clusters_[0] <= 10
-
-
-def columns_keep_up_with_the_rows():
-    return fit(smooth(), [12, "auto"]).n_clusters_[1] >= 12
+    return fit(continuum()).n_clusters_[0] <= 10
 
 
 def heavy_tailed_weights():
@@ -211,30 +260,33 @@ def test_a_dozen_layers_that_all_differ_but_sum_to_a_flat_matrix():
 
 
 WITNESSES = {
-    "start from the aggregates": five_events_per_index,
-    "start from communities": eight_faint_communities,
-    "start for a faint signal": two_faint_communities,
-    "one partner at a time": a_join_with_the_tags_of_items,
-    "start from the Gram matrices": parity_within_communities,
-    "coarse start for many modes": one_cause_behind_a_dozen_modes,
-    "probe": noisy_parity_near_the_threshold,
-    "moves in the search": eight_faint_communities,
-    "eager merges": large_parity_ends_without_aggregates,
-    "split by the aggregates": two_hundred_clusters_in_a_matrix,
-    "split by the profiles": many_ways_to_match_two_modes,
-    "dispersion of the aggregates": one_network_in_eight_layers,
+    "joint tensor": parity_within_communities,
+    "pairs outweigh a sparse joint": a_faint_pair_beside_a_sparse_joint,
+    "damping of cells": heavy_tailed_weights,
+    "damping of pairs": baskets_of_random_items,
+    "second weighing": a_continuum_has_many_finest_clusters,
     "imputed diagonal": hubs_without_loops_are_no_clusters,
-    "symmetry": ring_of_cliques,
+    "symmetry": a_random_undirected_graph,
     "even prior for a given count": eight_faint_communities,
+    "start from the pairs' SVD": an_invoice_number,
+    "start from communities": eight_faint_communities,
+    "start from the Gram matrices": parity_within_communities,
+    "start from power iteration": noisy_parity_near_the_threshold,
+    "moves in the search": five_events_per_index,
+    "exact rating where it is cheap": many_ways_to_match_two_modes,
+    "pauses in the first merges": a_small_table_of_large_counts,
+    "bonus for merges": large_parity_ends_without_the_pairs,
+    "split by the embeddings": two_hundred_clusters_in_a_matrix,
+    "split by the profiles": many_ways_to_match_two_modes,
     "undoing of useless splits": many_clear_clusters_are_left_alone,
-    "purity in the tree": two_large_and_alike_beside_two_small_and_apart,
+    "test of significance": baskets_of_random_items,
+    "pruning of repeats": twenty_copies_of_a_layer,
+    "stages to a given count": four_sections_that_cross_with_age,
+    "sharpness in the tree": two_large_and_alike_beside_two_small_and_apart,
     "keep few decisive clusters": two_of_four_are_alike,
     "keep level clusters": twenty_within_two,
-    "keep pure clusters": communities_of_all_sizes,
+    "keep sharp clusters": communities_of_all_sizes,
     "elbow": a_continuum_gets_few_clusters,
-    "enough clusters in the other modes": columns_keep_up_with_the_rows,
-    "damping of bursts": heavy_tailed_weights,
-    "second search, undamped": a_small_table_of_large_counts,
 }
 
 
@@ -243,3 +295,17 @@ def test_a_step_is_needed(step):
     assert WITNESSES[step]()
     with turned_off(step):
         assert not WITNESSES[step]()
+
+
+@pytest.mark.parametrize(
+    "is_right",
+    [
+        two_faint_communities,
+        a_join_with_the_tags_of_items,
+        one_network_in_eight_layers,
+        ring_of_cliques,
+        one_cause_behind_a_dozen_modes,
+    ],
+)
+def test_a_hard_input(is_right):
+    assert is_right()

@@ -80,7 +80,8 @@ def test_a_node_with_only_a_loop_keeps_its_weight():
 )
 @pytest.mark.parametrize("weight", [1, 1000])
 def test_small_clear_clusters(graph, count, weight):
-    assert fit(weight * from_layers([graph])[0]).n_clusters_[0] == count
+    for X in from_layers([graph])[0], nx.to_numpy_array(graph):
+        assert fit(weight * X).n_clusters_[0] == count
 
 
 @pytest.mark.parametrize("scale", [1e-290, 1e-4, 0.37, 3, 1e290])

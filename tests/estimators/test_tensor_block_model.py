@@ -229,7 +229,7 @@ def test_stray_indices_in_a_gram_start_need_no_other_start(monkeypatch):
     start.insert(0, np.where(np.arange(3000) < 6, 2, truth[0]))
     monkeypatch.setattr(search, "_GRAM_FIRST_FROM", 0)
     monkeypatch.setattr(search.Starts, "from_gram", lambda *_: start)
-    monkeypatch.delattr(search.Starts, "from_aggregates")
+    monkeypatch.delattr(search.Starts, "from_pairs")
     assert accuracy(truth[0], fit(X, 2).labels_) == 1
 
 

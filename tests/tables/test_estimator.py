@@ -30,7 +30,9 @@ quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @quietly
-@estimator_checks.parametrize_with_checks([TableBlockModel()])
+@estimator_checks.parametrize_with_checks(
+    [TableBlockModel(), TableBlockModel(warm_start=True)]
+)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -1,1 +1,1 @@
-"""The degree-corrected Poisson block model: its starts, EM and search."""
+"""The block model: its evidence, and the search for the partition with the most."""

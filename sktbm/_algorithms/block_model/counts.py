@@ -2,24 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.dispersion import Dispersion
-from sktbm._algorithms.block_model.model import Group, Labels, Problem
+from sktbm._algorithms.block_model.model import Group
 from sktbm._tensor import Tensor
 
-# Counts that vary more than this many times as much as Poisson ones are bursty.
-_BURSTY = 2
 # Weights are raised to this share of the largest, or products of shares would vanish.
 _LEAST_SHARE = 1e-30
+# Bursty weights count by their root up to this many times the typical one, and by their
+# log beyond. A log throughout would flatten what two rows have over one.
+_ROOTS_UP_TO = 16
 
 
 class Weighing(NamedTuple):
     """A transform, by its name in `counts`, then a division by ``2 ** exponent``.
 
-    `unit` is a number, or an array with one for each index of the mode `layers`.
+    `unit` is a number, or an array with one for each index of the mode `layers`. With
+    a `knee`, the logs below it are turned into roots, for the search alone.
     """
 
     counts: str
@@ -27,6 +29,7 @@ class Weighing(NamedTuple):
     layers: int = 0
     exponent: int = 0
     floor: float = 0.0
+    knee: float | None = None
 
     @classmethod
     def for_tensor(cls, tensor: Tensor, counts: str, layers: int | None) -> "Weighing":
@@ -47,6 +50,13 @@ class Weighing(NamedTuple):
         floor = math.ldexp(floor, -exponent) if weights.least_magnitude < floor else 0
         return weighing._replace(exponent=exponent, floor=floor)
 
+    @classmethod
+    def for_bursts(cls, tensor: Tensor, layers: int | None) -> "Weighing":
+        """Damp weights that vary far more than counts."""
+        weighing = cls.for_tensor(tensor, "scaled_log", layers)
+        mean = weighing.apply(tensor).degrees[0].sum() / tensor.n_entries
+        return weighing._replace(knee=float(mean + math.log(_ROOTS_UP_TO)))
+
     def on_all(
         self, active: Sequence[np.ndarray], shape: tuple[int, ...]
     ) -> "Weighing":
@@ -60,25 +70,46 @@ class Weighing(NamedTuple):
     def apply(self, tensor: Tensor) -> Tensor:
         """Transform the values."""
         weights = tensor.with_counts(self.counts, self.unit, self.layers)
+        if self.knee is not None:
+            return weights.map_entries(partial(_soften, knee=self.knee))
         return weights.scaled_down(self.exponent).raised_to(self.floor)
 
 
 def find_layers(shape: tuple[int, ...], groups: Sequence[Group]) -> int | None:
     """Find the mode whose indices may each have a unit of their own, if any.
 
-    It is the shortest unclustered one, or in a tensor the shortest that is neither
-    shared nor last. An index's activity absorbs its unit, so no structure is lost.
+    It is the shortest unclustered one, or in a tensor the shortest that is not
+    shared. An index's activity absorbs its unit, so no structure is lost.
     """
     clustered = {mode for group in groups for mode in group.modes}
     modes = [mode for mode in range(len(shape)) if mode not in clustered]
     if not modes and len(shape) > 2:
-        modes = [group.modes[0] for group in groups[:-1] if len(group.modes) == 1]
+        modes = [group.modes[0] for group in groups if len(group.modes) == 1]
     return min(modes, key=shape.__getitem__, default=None)
 
 
-def is_bursty(problem: Problem, labels: Labels) -> bool:
-    """Tell whether cells vary far more around a fit than Poisson counts would."""
-    most = _BURSTY * problem.tensor.least_magnitude
-    if problem.tensor.value_range[1] <= most:
-        return False
-    return Dispersion(problem).of_cells(problem.blocks(labels)) > most
+def observation_sizes(pair: Tensor, axis: int) -> np.ndarray:
+    """Take the least sum of a mostly empty row as one observation.
+
+    That undoes a join, a twin or an attribute, with no threshold for any of them.
+    """
+    is_sparse = 2 * pair.slice_sums(axis, power=0) <= pair.shape[1 - axis]
+    return np.where(is_sparse, pair.slice_minima(axis), pair.least_magnitude)
+
+
+def damp(pair: Tensor, units: Sequence[np.ndarray]) -> Tensor:
+    """Count the observations in each cell, and take their root."""
+    return pair.map_entries(partial(_roots, units=units))
+
+
+def _roots(
+    coords: np.ndarray, values: np.ndarray, *, units: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    sizes = np.maximum(units[0][coords[0]], units[1][coords[1]])
+    return coords, np.sqrt(values / sizes)
+
+
+def _soften(
+    coords: np.ndarray, logs: np.ndarray, *, knee: float
+) -> tuple[np.ndarray, np.ndarray]:
+    return coords, np.arcsinh(np.exp(np.clip((logs - knee) / 2, -30, 700)))

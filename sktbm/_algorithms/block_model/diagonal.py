@@ -22,7 +22,7 @@ class Diagonal(NamedTuple):
     sums: np.ndarray
 
 
-def pairs_of(groups: Sequence[tuple[int, ...]]) -> list[tuple[int, int]]:
+def pairs_of(groups: Sequence[Sequence[int]]) -> list[tuple[int, int]]:
     """List the pairs of modes that share their indices."""
     return [pair for modes in groups for pair in itertools.combinations(modes, 2)]
 
@@ -75,4 +75,4 @@ def imputed_blocks(
             coords = coords[:, sources]
             coords[mode] = heaviest[ranks]
             sums = sums[sources] * own[coords[mode]]
-    return coords, sums
+    return coords.astype(np.int32), sums

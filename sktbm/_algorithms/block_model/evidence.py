@@ -1,74 +1,70 @@
-"""The evidence for a partition: its probability, with the core integrated out.
+"""The evidence for a partition: its probability, with the cores integrated out.
 
-The blocks' shares of the events have a Dirichlet prior whose mean is independence.
-An empty block then adds nothing, so the evidence is a sum over the sparse core. The
-prior's concentration is fitted: a low one expects most blocks to be empty.
+The blocks' shares of a relation's events have a Dirichlet prior whose mean is
+independence. An empty block then adds nothing, so the evidence is a sum over the sparse
+core. The prior's concentration is fitted: a low one expects most blocks to be empty.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
-from sktbm._algorithms.block_model.model import Blocks, Group, Problem
+from sktbm._algorithms.block_model.model import Core, Fit, Group, Labels, product_at
+from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.compiler import compiled, helper
 
 # The Chinese restaurant process's least weight for a new cluster. Below 1, it breaks
 # ties towards fewer clusters.
 _NEW_CLUSTER = 0.5
-# The concentration is sought by doubling, from this many imagined events up to this
-# many for each real one. Beyond either end, the evidence hardly changes.
-_LEAST_CONCENTRATION = 0.5
+# Beyond this many imagined events for each real one, the evidence hardly changes.
 _MOST_PER_EVENT = 64
 
 
-class Fit(NamedTuple):
-    """A partition, and how it is judged.
-
-    Values are divided by `dispersion` before they count as events, and the blocks'
-    evidence by `copies`. `evidence` is the log odds over the model with one cluster in
-    every group.
-    """
-
-    blocks: Blocks
-    copies: int
-    dispersion: float
-    concentration: float
-    evidence: float
-
-
-def assess(
-    problem: Problem, blocks: Blocks, dispersion: float, guess: float | None = None
-) -> Fit:
-    """Fit the concentration, climbing from `guess`, and give the evidence at it."""
-    counts, volumes = blocks.core.values / dispersion, blocks.volumes()
-    n_events = counts.sum()
-
-    def value(concentration: float) -> float:
-        terms = _sum_block_terms(counts, volumes, concentration)
-        return terms - log_rising(concentration, n_events)
-
-    most = max(_MOST_PER_EVENT * n_events, _LEAST_CONCENTRATION)
-    first = best = 2.0 ** math.floor(math.log2(min(guess or len(counts), most)))
-    best_value = value(best)
-    for factor in 0.5, 2:
-        while _LEAST_CONCENTRATION <= best * factor <= most:
-            if (next_value := value(best * factor)) <= best_value:
-                break
-            best, best_value = best * factor, next_value
-        if best != first:
-            break
-    prior = sum(partition_prior(blocks.sizes(group), group) for group in problem.groups)
+def evaluate(problem: Problem, labels: Labels, like: Fit | None = None) -> Fit:
+    """Sum and assess the blocks, at the dispersions of `like` or else at their own."""
+    cores = [relation.core(labels) for relation in problem.relations]
+    if like is None:
+        return at_own_dispersions(problem, Fit(labels, cores))
+    pairs = zip(cores, like.cores, strict=True)
     return Fit(
-        blocks, problem.copies, dispersion, best, best_value / problem.copies + prior
+        labels, [assess(c, old.dispersion, old.concentration) for c, old in pairs]
     )
 
 
-def prior_share(fit: Fit) -> float:
-    """Give the imagined events' share of all, which does not depend on the unit."""
-    n_events = fit.blocks.core.values.sum() / fit.dispersion
-    return float(fit.concentration / (fit.concentration + n_events))
+def at_own_dispersions(problem: Problem, fit: Fit) -> Fit:
+    """Judge each relation by the variance that the fit leaves in it."""
+    cores = [
+        assess(core, relation.dispersion.around(core, fit.labels), core.concentration)
+        for core, relation in zip(fit.cores, problem.relations, strict=True)
+    ]
+    return Fit(fit.labels, cores)
+
+
+def reassessed(fit: Fit) -> Fit:
+    """Assess the cores that merges have changed."""
+    cores = [
+        assess(c, c.dispersion, c.concentration) if math.isnan(c.evidence) else c
+        for c in fit.cores
+    ]
+    return Fit(fit.labels, cores)
+
+
+def assess(core: Core, dispersion: float, guess: float = 0) -> Core:
+    """Fit the concentration, climbing from `guess`, and give the evidence at it."""
+    counts, volumes = core.sums / dispersion, product_at(core.masses, core.coords)
+    concentration, value = _climb(counts, volumes, float(guess or len(counts)))
+    return core._replace(
+        dispersion=dispersion, concentration=concentration, evidence=value / core.copies
+    )
+
+
+def composite_evidence(groups: Sequence[Group], fit: Fit) -> float:
+    """Give the log odds over one cluster in every group, added up over relations."""
+    priors = sum(partition_prior(fit.sizes(group), group) for group in groups)
+    return sum(core.evidence for core in fit.cores) + priors
 
 
 def partition_prior(sizes: np.ndarray, group: Group) -> float:
@@ -104,17 +100,6 @@ def _log_weights(counts: Any, size: int) -> np.ndarray:
     return np.log(np.maximum(fitted, _NEW_CLUSTER))
 
 
-def one_cluster_likelihood(problem: Problem, dispersion: float) -> float:
-    """Give the log probability of the events together with one cluster per group."""
-    n_events = problem.total / dispersion
-    activities = sum(map(np.sum, map(xlogy, problem.tensor.degrees, problem.shares)))
-    poisson = xlogy(n_events, n_events) - n_events
-    poisson -= problem.tensor.log_factorials(dispersion)
-    sizes = np.array([problem.size(group) for group in problem.groups])
-    prior = gammaln(sizes) + gammaln(1 + _NEW_CLUSTER) - gammaln(sizes + _NEW_CLUSTER)
-    return float((activities / dispersion + poisson) / problem.copies + prior.sum())
-
-
 @helper
 def block_term(count: float, volume: float, concentration: float) -> float:
     """Give what a non-empty block adds to the evidence."""
@@ -139,10 +124,24 @@ def log_rising(start: float, steps: float) -> float:
 
 
 @compiled
-def _sum_block_terms(
-    counts: np.ndarray, volumes: np.ndarray, concentration: float
-) -> float:
-    total = 0.0
-    for block in range(len(counts)):
-        total += block_term(counts[block], volumes[block], concentration)
-    return total
+def _climb(
+    counts: np.ndarray, volumes: np.ndarray, guess: float
+) -> tuple[float, float]:
+    """Halve or double the concentration while the evidence rises; give both."""
+    n_events = 0.0
+    for count in counts:
+        n_events += count
+    most = max(_MOST_PER_EVENT * n_events, 1.0)
+    first = best = trial = 2.0 ** math.floor(math.log2(min(guess, most)))
+    best_value, factor = -math.inf, 0.5
+    while True:
+        value = -log_rising(trial, n_events)
+        for block in range(len(counts)):
+            value += block_term(counts[block], volumes[block], trial)
+        if value > best_value and 0.5 <= trial <= most:
+            best, best_value = trial, value
+        elif best == first and factor < 1:
+            factor = 2.0
+        else:
+            return best, best_value
+        trial = best * factor

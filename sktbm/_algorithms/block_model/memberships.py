@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing
-from sktbm._algorithms.block_model.evidence import Fit
+from sktbm._algorithms.block_model.counts import Weighing, damp, observation_sizes
+from sktbm._algorithms.block_model.evidence import reassessed
 from sktbm._algorithms.block_model.mixture import (
     Mixture,
     Rows,
     likeliest,
     of_clusters,
     of_indices,
+    side_by_side,
 )
-from sktbm._algorithms.block_model.model import Blocks, Group, Problem
-from sktbm._tensor import MemoryTensor, Tensor
+from sktbm._algorithms.block_model.model import Core, Fit, Group
+from sktbm._algorithms.block_model.problem import Problem, Role
+from sktbm._tensor import Tensor
 from sktbm._tensor.profiles import locate_cells
 
 # A slice keeps this many clusters at most, and none below this share of its likeliest.
@@ -26,38 +28,66 @@ _NEGLIGIBLE = 1e-3
 
 def fitted_memberships(problem: Problem, fit: Fit, group: Group) -> sp.csr_array:
     """Give the memberships of a group; each index is likeliest in its own cluster."""
-    labels = fit.blocks.labels[group.modes[0]]
+    labels = fit.labels[group.modes[0]]
     if not labels.any():
         return _certain(len(labels))
-    rows, mixture = of_indices(problem, fit.blocks.labels, group, fit)
-    best, scores = _shortlist(rows, mixture, problem.tensor.n_threads)
+    rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
+    best, scores = _shortlist(rows, mixture, problem.n_threads)
     # A move that was not made, such as that of a last member, becomes a near tie.
     held = np.flatnonzero(best[:, 0] != labels)
     is_own = (best[held] == labels[held, None]) & (scores[held] > -np.inf)
     places = np.where(is_own.any(axis=1), is_own.argmax(axis=1), -1)
     best[held, places], scores[held, places] = labels[held], 0
     scores[best != labels[:, None]] -= 1e-9
-    return _posterior(best, scores / fit.copies, len(mixture.sizes))
+    return _posterior(best, scores / _overlap(problem, fit, group), len(mixture.sizes))
 
 
 def describe_classifier(
-    fit: Fit, group: Group, active: Sequence[np.ndarray], shape: tuple[int, ...]
+    problem: Problem,
+    fit: Fit,
+    mode: int,
+    origins: Sequence[int],
+    active: Sequence[np.ndarray],
+    shape: tuple[int, ...],
+    unit: float,
 ) -> dict[str, Any]:
-    """Collect what `memberships_of` needs of a fit to the `active` indices."""
-    blocks, labels = fit.blocks, list(fit.blocks.labels)
-    for mode, (indices, size) in enumerate(zip(active, shape, strict=True)):
-        # An index that was empty gets a bin that no block has, so it tells nothing.
-        labels[mode] = np.full(size, blocks.core.shape[mode])
-        labels[mode][indices] = blocks.labels[mode]
+    """Collect what `memberships_of` needs to place new slices along `mode`.
+
+    The fit's modes are the caller's `origins`, with the `active` indices of `shape`.
+    """
+    origins = list(origins)
+    (group,) = (own for own in problem.groups if mode in own.modes)
+    if mode in problem.mirrored:
+        # The first of its mirror images has stood for it.
+        first = group.modes[0]
+        origins[first], origins[mode], mode = origins[mode], origins[first], first
+
+    def spread(own: np.ndarray, along: int, fill: float) -> np.ndarray:
+        if along == len(shape):
+            return own
+        filled = np.full(shape[along], fill, dtype=own.dtype)
+        filled[active[along]] = own
+        return filled
+
+    relations = []
+    for place, axis, weight in problem.roles(group):
+        core, relation = fit.cores[place], problem.relations[place]
+        if core.modes[axis] == mode:
+            axes = np.argsort([origins[own] for own in core.modes]).tolist()
+            modes = tuple(origins[core.modes[a]] for a in axes)
+            masses = [core.masses[a] for a in axes]
+            core = core._replace(modes=modes, coords=core.coords[axes], masses=masses)
+            other = relation.modes[1 - axis]
+            units = relation.units and spread(relation.units[1 - axis], other, 1)
+            scale = 1.0 if relation is problem.joint else unit
+            relations.append((tuple(core), weight, scale, units))
+    # An index that was empty gets a bin that no block has, so it tells nothing.
+    labels = [spread(own, m, own.max() + 1) for m, own in enumerate(fit.labels)]
     return {
-        "labels": labels,
-        "core": blocks.core.state(),
-        "masses": blocks.masses,
-        "sizes": blocks.sizes(group).astype(np.float64),
-        "dispersion": fit.dispersion,
-        "concentration": fit.concentration,
-        # A new slice comes in one of the shared modes alone.
-        "copies": max(fit.copies // len(group.modes), 1),
+        "labels": [labels[own] for own in np.argsort(origins)],
+        "relations": relations,
+        "sizes": fit.sizes(group).astype(np.float64),
+        "overlap": _overlap(problem, fit, group),
     }
 
 
@@ -68,23 +98,40 @@ def memberships_of(
     if len(classifier["sizes"]) == 1:
         return _certain(tensor.shape[mode])
     tensor = tensor.split_signs() if classifier["is_signed"] else tensor
-    tensor = Weighing(*classifier["weighing"]).apply(tensor)
-    core, dispersion = MemoryTensor(**classifier["core"]), classifier["dispersion"]
-    blocks = Blocks(classifier["labels"], core, classifier["masses"])
-    fit = Fit(blocks, classifier["copies"], dispersion, classifier["concentration"], 0)
-    _, mixture, known = of_clusters(fit, (mode,))
+    weighing = Weighing(*classifier["weighing"])
+    if np.ndim(weighing.unit) and weighing.layers == mode:
+        weighing = weighing._replace(unit=tensor.slice_minima(mode))
+    tensor = weighing.apply(tensor)
 
-    profiles, columns = tensor.profiles(blocks.labels, mode)
-    places = locate_cells(columns, known)
-    seen = profiles[:, np.flatnonzero(places >= 0)]
-    shares = profiles.sum(axis=1) / core.values.sum()
+    cores, roles, matrices, shares = [], [], [], []
+    for place, (fields, weight, _, _) in enumerate(classifier["relations"]):
+        cores.append(Core(*fields))
+        roles.append(Role(place, cores[-1].modes.index(mode), weight))
+    _, mixture, columns = of_clusters(cores, roles)
+    for core, (place, axis, _), known in zip(cores, roles, columns, strict=True):
+        *_, scale, units = classifier["relations"][place]
+        sums = (
+            tensor.aggregate(core.modes) if len(core.modes) < tensor.order else tensor
+        )
+        if units is not None and sums.n_entries:
+            both = [units * scale] * 2
+            both[axis] = np.maximum(observation_sizes(sums, axis), units.min() * scale)
+            sums, scale = damp(sums, both), 1
+        labels = [classifier["labels"][own] for own in core.modes]
+        profiles, cells = sums.profiles(labels, axis)
+        places = locate_cells(cells, known)
+        seen = profiles[:, np.flatnonzero(places >= 0)]
+        indices = places[places >= 0].astype(seen.indices.dtype)[seen.indices]
+        stored = seen.data / (scale * core.dispersion), indices, seen.indptr
+        matrices.append(sp.csr_array(stored, (seen.shape[0], known.shape[1])))
+        shares.append(profiles.sum(axis=1) / (scale * core.sums.sum()))
+    matrix = side_by_side(matrices)
+    rows = Rows(matrix.indptr, matrix.indices, matrix.data, np.array(shares))
     if classifier["even_share"]:
-        shares[:] = classifier["even_share"]
-    indices = places[places >= 0].astype(seen.indices.dtype)[seen.indices]
-    rows = Rows(seen.indptr, indices, seen.data / dispersion, shares[None])
+        rows.shares[:] = classifier["even_share"]
     mixture = mixture._replace(sizes=np.array(classifier["sizes"]))
     best, scores = _shortlist(rows, mixture, tensor.n_threads)
-    return _posterior(best, scores / fit.copies, len(mixture.sizes))
+    return _posterior(best, scores / classifier["overlap"], len(mixture.sizes))
 
 
 def pack(weights: sp.csr_array) -> tuple[Any, ...]:
@@ -102,6 +149,19 @@ def dense_memberships(weights: sp.csr_array, proportions: np.ndarray) -> np.ndar
     dense = weights.toarray()
     dense[np.diff(weights.indptr) == 0] = proportions
     return dense
+
+
+def _overlap(problem: Problem, fit: Fit, group: Group) -> float:
+    """Tell how many times the relations say the same about a group.
+
+    The joint tensor holds all that its pairs do, so their sum is too sure of itself.
+    """
+    if not problem.has_joint(group):
+        return 1.0
+    unsplit = reassessed(fit.merged(group, np.zeros(fit.count(group), dtype=np.intp)))
+    both = zip(fit.cores_of(group), unsplit.cores_of(group), strict=True)
+    gains = [max(core.evidence - rest.evidence, 0) for core, rest in both]
+    return sum(gains) / max(gains) if any(gains) else 1.0
 
 
 def _shortlist(

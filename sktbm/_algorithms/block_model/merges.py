@@ -1,19 +1,20 @@
 """Merge clusters. This needs only the sparse core, and no pass over the data."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sktbm._algorithms.block_model.evidence import (
-    Fit,
-    assess,
     block_term,
     prior_savings,
+    reassessed,
 )
 from sktbm._algorithms.block_model.mixture import likeliest, of_clusters
-from sktbm._algorithms.block_model.model import Group, Problem, consecutive
-from sktbm._tensor.compiler import compiled, helper
-from sktbm._tensor.sums import GOLDEN
+from sktbm._algorithms.block_model.model import Core, Fit, Group, consecutive
+from sktbm._algorithms.block_model.problem import Problem
+from sktbm._tensor.blocks import hashed
+from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, spans
 
 # Each cluster is tried with this many others; six gave no better fits.
@@ -31,7 +32,8 @@ _BLOCKS_PER_SPAN = 1 << 14
 class Merges(NamedTuple):
     """Pairs of clusters, the heavier first, and what merging each does to the evidence.
 
-    The blocks explain less, by `losses`, and the partition costs less, by `savings`.
+    Each relation's blocks explain less, by a row of `losses`, and the partition costs
+    less, by `savings`.
     """
 
     pairs: np.ndarray
@@ -64,81 +66,97 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     return np.array(chosen[: len(masses) // 4])
 
 
-def merge(problem: Problem, fit: Fit, eagerness: float = 1) -> Fit:
-    """Merge while the evidence rises, but not below a given count.
+def merge(problem: Problem, fit: Fit, least: int = 1, bonus: float = 1) -> Fit:
+    """Merge while that raises the evidence, down to `least` or a given count.
 
-    Small groups go first: while layers are apart, every cluster of nodes looks dear.
-    An `eagerness` above 1 overrates what each merge saves.
+    A `bonus` above 1 overrates what each merge saves.
     """
-    waiting = groups = sorted(problem.groups, key=problem.size)
+    waiting = groups = list(problem.groups)
     while waiting:
         group, *waiting = waiting
         before = fit
-        while (n_spare := fit.blocks.count(group) - max(group.given, 1)) > 0:
-            merges = rate_merges(fit, group)
-            costs = merges.losses - eagerness * merges.savings
-            if costs.min() >= 0:
+        while (n_spare := fit.count(group) - max(group.given, least)) > 0:
+            pairs, losses, savings = rate_merges(problem, fit, group)
+            losses, savings = losses.sum(axis=0), bonus * savings
+            # The prior is indifferent between single indices, but a split must pay.
+            is_due = losses < np.maximum(savings, math.log(2))
+            if not is_due.any():
                 break
-            chosen = compatible(merges.pairs, costs, fit.blocks.mean_masses(group))
-            fit = merged(fit, group, merges.pairs[chosen[costs[chosen] < 0][:n_spare]])
+            costs = (losses - savings)[is_due]
+            chosen = compatible(pairs[is_due], costs, mean_masses(fit, group))
+            fit = merged(fit, group, pairs[is_due][chosen[:n_spare]])
         if fit is not before:
-            fit = assess(problem, fit.blocks, fit.dispersion, fit.concentration)
-            waiting = [other for other in groups if other != group]
+            fit = reassessed(fit)
+            waiting += [g for g in groups if g != group and g not in waiting]
     return fit
 
 
 def merged(fit: Fit, group: Group, pairs: np.ndarray) -> Fit:
     """Merge each pair's second cluster into its first; the evidence is left unknown."""
-    parents = np.arange(fit.blocks.count(group))
+    parents = np.arange(fit.count(group))
     parents[pairs[:, 1]] = pairs[:, 0]
-    blocks = fit.blocks.merged(group, consecutive(parents))
-    return fit._replace(blocks=blocks, evidence=np.nan)
+    return fit.merged(group, consecutive(parents))
 
 
-def rate_merges(fit: Fit, group: Group) -> Merges:
+def mean_masses(fit: Fit, group: Group) -> np.ndarray:
+    """Give each cluster's share of the events, over all axes of its group."""
+    return np.mean([c.masses[a] for c in fit.cores for a in group.axes(c.modes)], 0)
+
+
+def rate_merges(problem: Problem, fit: Fit, group: Group) -> Merges:
     """Rate the merges of each cluster with its likeliest partners."""
-    pairs = _candidates(fit, group)
-    masses = fit.blocks.mean_masses(group)[pairs]
+    pairs = _candidates(problem, fit, group)
+    masses = mean_masses(fit, group)[pairs]
     pairs = np.where(masses[:, :1] < masses[:, 1:], pairs[:, ::-1], pairs)
-    savings = prior_savings(fit.blocks.sizes(group), group, pairs)
-    return Merges(pairs, merge_losses(fit, group, pairs), savings)
+    losses = merge_losses(problem, fit, group, pairs)
+    return Merges(pairs, losses, prior_savings(fit.sizes(group), group, pairs))
 
 
-def merge_losses(fit: Fit, group: Group, pairs: np.ndarray) -> np.ndarray:
-    """Give the exact fall in the blocks' evidence if one pair merged, for each pair."""
-    core, masses = fit.blocks.core, fit.blocks.masses
+def merge_losses(
+    problem: Problem, fit: Fit, group: Group, pairs: np.ndarray
+) -> np.ndarray:
+    """Give the exact fall in each core's evidence if one pair merged, for each pair."""
+    cores = fit.cores_of(group)
+    losses = np.array([core_losses(c, group, pairs, problem.n_threads) for c in cores])
+    if problem.has_joint(group):
+        # Where two other modes fill the joint core with sparse blocks, any split is
+        # dear there. That must not erase what a pair shows.
+        np.maximum(losses[-1], 0, out=losses[-1])
+    return losses
+
+
+def core_losses(
+    core: Core, group: Group, pairs: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """Do the same for one core."""
+    axes = group.axes(core.modes)
     listing = _list_blocks(
         core.coords,
-        core.values / fit.dispersion,
-        np.concatenate(masses),
-        np.cumsum([0, *core.shape]),
-        np.array(group.modes),
-        fit.concentration,
+        core.sums / core.dispersion,
+        np.concatenate(core.masses),
+        np.cumsum([0, *map(len, core.masses)]),
+        np.array(axes),
+        core.concentration,
     )
-    own_masses = np.array([masses[mode] for mode in group.modes])
-    losses = np.empty(len(pairs))
+    masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
     map_threads(
         lambda span: _add_up_losses(
-            listing, own_masses, fit.concentration, pairs[span], losses[span]
+            listing, masses, core.concentration, pairs[span], losses[span]
         ),
-        spans(
-            len(pairs), 1 + _BLOCKS_PER_SPAN * own_masses.shape[1] // len(listing[1])
-        ),
-        core.n_threads,
+        spans(len(pairs), 1 + _BLOCKS_PER_SPAN * masses.shape[1] // len(listing[1])),
+        n_threads,
     )
-    return losses / fit.copies
+    return losses / core.copies
 
 
-def _candidates(fit: Fit, group: Group) -> np.ndarray:
+def _candidates(problem: Problem, fit: Fit, group: Group) -> np.ndarray:
     """Pair each cluster with those that it would move to, if it were an index."""
-    count = fit.blocks.count(group)
+    count = fit.count(group)
     if count <= _ALL_PAIRS:
         return np.column_stack(np.triu_indices(count, 1))
-    rows, mixture, _ = of_clusters(fit, group.modes)
+    rows, mixture, _ = of_clusters(fit.cores, problem.roles(group))
     own = np.arange(count)
-    partners, scores = likeliest(
-        rows, mixture, own, _PARTNERS, fit.blocks.core.n_threads
-    )
+    partners, scores = likeliest(rows, mixture, own, _PARTNERS, problem.n_threads)
     # A cluster that shares columns with too few others is offered the next lighter.
     by_weight = np.argsort(rows.shares.sum(axis=0), kind="stable")
     lighter = np.empty_like(own)
@@ -179,7 +197,7 @@ def _list_blocks(
             volume *= mass
             if not is_own[mode]:
                 rest *= mass
-                key = _hashed(key, coords[mode, block])
+                key = hashed(key, coords[mode, block])
         keys[block], numbers[block, 0], numbers[block, 1] = key, counts[block], rest
         numbers[block, 2] = block_term(counts[block], volume, concentration)
         for role, mode in enumerate(modes):
@@ -187,13 +205,6 @@ def _list_blocks(
             listed[ends[cluster]] = block
             ends[cluster] += 1
     return starts, listed, keys, clusters, numbers
-
-
-@helper
-def _hashed(key: np.uint64, cluster: int) -> np.uint64:
-    """Extend the hash of a block by one more of its clusters."""
-    key = (key + np.uint64(cluster + 1)) * GOLDEN
-    return key ^ key >> np.uint64(32)
 
 
 @compiled
@@ -227,7 +238,7 @@ def _add_up_losses(
                         cluster, mass = kept, masses[role, kept] + masses[role, gone]
                         n_listed += 1
                     volume *= mass
-                    key = _hashed(key, cluster)
+                    key = hashed(key, cluster)
                 slot = key >> np.uint64(64 - bits)
                 while counts[slot] > 0 and held[slot] != key:
                     slot = (slot + np.uint64(1)) & np.uint64(len(held) - 1)

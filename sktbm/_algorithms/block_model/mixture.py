@@ -7,34 +7,37 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.evidence import Fit
 from sktbm._algorithms.block_model.model import (
+    Core,
     Group,
     Labels,
-    Problem,
     indicator,
     product_at,
 )
-from sktbm._tensor import Tensor
+from sktbm._algorithms.block_model.problem import Problem, Role
+from sktbm._tensor.blocks import sum_columns
 from sktbm._tensor.compiler import compiled, helper
+from sktbm._tensor.profiles import distinct_cells
 from sktbm._tensor.threads import map_threads, row_spans
 
 # Up to this many clusters, rating a row against all of them is the quickest way.
 _FEW_CLUSTERS = 256
-# Beyond that, a search weighs only this many of the clusters that favour a column most.
+# Beyond that, a search weighs only this many of the clusters that favour a column most,
+# unless clusters × entries are so few that the exact rating takes no time.
 _RIVALS = 8
+_CHEAP = 1 << 26
 # Of few clusters, a column that this share use stores all, zeros too, since a loop
 # without indices is several times as fast.
 _FULL_FROM = 1 / 4
 
 
 class Rows(NamedTuple):
-    """Profiles in CSR form, side by side for shared modes; each mode is a *role*."""
+    """Profiles in CSR form, in events, with those of a group's roles side by side."""
 
     starts: np.ndarray
     columns: np.ndarray
     counts: np.ndarray
-    # Of shape (roles, rows): each row's share of its mode.
+    # Of shape (roles, rows): each row's share of its axis.
     shares: np.ndarray
 
 
@@ -47,102 +50,134 @@ class Mixture(NamedTuple):
     # For each column: its role, and the prior's events per unit of a cluster's mass.
     roles: np.ndarray
     priors: np.ndarray
-    # Of shape (roles, clusters): the clusters' shares of their mode, and their events.
+    # Of shape (roles, clusters): the clusters' shares of their axis, and their events.
     masses: np.ndarray
     totals: np.ndarray
     sizes: np.ndarray
     # The weight of a cluster's log size, as a prior, beside the events' log likelihood.
     size_power: float
-    concentration: float
-    n_events: float
+    # For each role.
+    weights: np.ndarray
+    concentrations: np.ndarray
+    n_events: np.ndarray
 
 
-def side_by_side(
-    tensor: Tensor, labels: Labels, modes: tuple[int, ...]
-) -> tuple[sp.csr_array, list[np.ndarray]]:
-    """Join the profiles of shared modes, a pass for each; give the columns of each."""
-    matrices, columns = zip(
-        *(tensor.profiles(labels, mode) for mode in modes), strict=True
-    )
-    joined = sp.hstack(matrices, format="csr") if len(modes) > 1 else matrices[0]
-    return joined, list(columns)
+# The profiles of some roles side by side, and for each the clusters of its columns.
+Joined = tuple[sp.csr_array, list[np.ndarray]]
+
+
+def profiles_of(problem: Problem, labels: Labels, group: Group) -> Joined:
+    """Sum a group's slices by the other modes' clusters, in all its pairs at once."""
+    matrices, columns = [], []
+    if problem.pairs:
+        pairs, partners = problem.adjacency(group)
+        columns = [np.arange(labels[mode].max() + 1)[None] for mode in partners]
+        firsts = np.cumsum([0, *(own.size for own in columns)])
+        bins = [labels[mode] + firsts[place] for place, mode in enumerate(partners)]
+        sums = sum_columns(pairs, np.concatenate(bins, dtype=np.int32))
+        matrices.append(sums)
+    for place, axis, _ in problem.roles(group)[len(columns) :]:
+        joint = problem.relations[place]
+        matrix, cells = joint.tensor.profiles([labels[m] for m in joint.modes], axis)
+        matrices.append(matrix)
+        columns.append(cells)
+    return side_by_side(matrices), columns
+
+
+def side_by_side(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
+    """Join matrices that have the same rows."""
+    return sp.hstack(matrices, format="csr") if len(matrices) > 1 else matrices[0]
 
 
 def as_mixture(
-    profiles: tuple[sp.csr_array, list[np.ndarray]],
-    modes: tuple[int, ...],
+    profiles: Joined,
+    roles: Sequence[Role],
+    cores: Sequence[Core],
     labels: np.ndarray,
-    shares: Sequence[np.ndarray],
-    masses: Sequence[np.ndarray],
-    fit: Fit,
+    shares: np.ndarray,
+    masses: Sequence[Sequence[np.ndarray]],
     by_size: bool,
 ) -> tuple[Rows, Mixture]:
-    """Sum the `profiles` of the shared `modes` by cluster, in events as in `fit`.
+    """Sum the `profiles`, which are used up, by cluster; `masses` go by role and axis.
 
-    The profiles are used up. With `by_size`, large clusters attract rows.
+    With `by_size`, large clusters attract rows.
     """
     matrix, columns = profiles
-    matrix.data /= fit.dispersion
-    own_shares, own_masses = (
-        np.array([by[m] for m in modes]) for by in (shares, masses)
-    )
-    rows = Rows(matrix.indptr, matrix.indices, matrix.data, own_shares)
-    volumes = [
-        product_at([*masses[:mode], *masses[mode + 1 :]], own)
-        for mode, own in zip(modes, columns, strict=True)
+    _, axes, weights = zip(*roles, strict=True)
+    cores = [cores[role.relation] for role in roles]
+    concentrations = np.array([core.concentration for core in cores])
+    role_of = np.repeat(np.arange(len(roles)), [own.shape[1] for own in columns])
+    matrix.data /= np.array([core.dispersion for core in cores])[role_of][
+        matrix.indices
     ]
-    roles = np.repeat(np.arange(len(modes)), list(map(len, volumes)))
+    volumes = [
+        product_at([*own[:axis], *own[axis + 1 :]], cells)
+        for own, axis, cells in zip(masses, axes, columns, strict=True)
+    ]
+    own_masses = np.array([own[axis] for own, axis in zip(masses, axes, strict=True)])
     sums = (indicator(labels) @ matrix).tocsc()
     starts, clusters, counts, totals = _tabulate(
-        sums.indptr, sums.indices, sums.data, roles, *own_masses.shape
+        sums.indptr, sums.indices, sums.data, role_of, *own_masses.shape
     )
-    return rows, Mixture(
+    return Rows(matrix.indptr, matrix.indices, matrix.data, shares), Mixture(
         starts,
         clusters,
         counts,
-        roles,
-        fit.concentration * np.concatenate(volumes),
+        role_of,
+        concentrations[role_of] * np.concatenate(volumes),
         own_masses,
         totals,
         np.bincount(labels).astype(np.float64),
-        float(by_size * fit.copies),
-        fit.concentration,
-        totals[0].sum(),
+        float(by_size),
+        np.array(weights, dtype=np.float64),
+        concentrations,
+        totals.sum(axis=1),
     )
 
 
 def of_indices(
-    problem: Problem, labels: Labels, group: Group, fit: Fit
+    problem: Problem, labels: Labels, group: Group, cores: Sequence[Core]
 ) -> tuple[Rows, Mixture]:
-    """See a group as a mixture, with the other clusters fixed: a pass per mode."""
-    profiles = side_by_side(problem.tensor, labels, group.modes)
-    own, masses = labels[group.modes[0]], problem.masses(labels)
+    """See a group as a mixture, with the other clusters fixed, in events as `cores`."""
+    roles = problem.roles(group)
+    relations = [problem.relations[role.relation] for role in roles]
     return as_mixture(
-        profiles,
-        group.modes,
-        own,
-        problem.shares,
-        masses,
-        fit,
+        profiles_of(problem, labels, group),
+        roles,
+        cores,
+        labels[group.modes[0]],
+        np.array(
+            [r.shares[role.axis] for r, role in zip(relations, roles, strict=True)]
+        ),
+        [relation.masses(labels) for relation in relations],
         not group.given,
     )
 
 
-def of_clusters(fit: Fit, modes: tuple[int, ...]) -> tuple[Rows, Mixture, np.ndarray]:
-    """Do the same on the core, with a row per cluster; give the first columns too."""
-    core, masses = fit.blocks.core, fit.blocks.masses
-    clusters = [np.arange(size) for size in core.shape]
-    profiles = side_by_side(core, clusters, modes)
-    rows, mixture = as_mixture(
-        profiles,
-        modes,
-        clusters[modes[0]],
-        masses,
-        masses,
-        fit,
-        True,
-    )
-    return rows, mixture, profiles[1][0]
+def of_clusters(
+    cores: Sequence[Core], roles: Sequence[Role]
+) -> tuple[Rows, Mixture, list[np.ndarray]]:
+    """Do the same on the cores, with a row per cluster; give the columns too."""
+    cells, sums, columns, width = [], [], [], 0
+    for place, axis, _ in roles:
+        core = cores[place]
+        others = np.delete(core.coords, axis, axis=0)
+        if len(others) == 1:
+            known, numbers = np.arange(len(core.masses[1 - axis]))[None], others[0]
+        else:
+            shape = np.delete(list(map(len, core.masses)), axis).tolist()
+            known, numbers = distinct_cells(others, shape)
+        cells.append(np.array([core.coords[axis], width + numbers], dtype=np.int32))
+        sums.append(core.sums)
+        columns.append(known)
+        width += known.shape[1]
+    masses = [cores[role.relation].masses for role in roles]
+    shares = np.array([own[role.axis] for own, role in zip(masses, roles, strict=True)])
+    count = shares.shape[1]
+    matrix = sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), (count, width))
+    profiles = matrix, columns
+    view = as_mixture(profiles, roles, cores, np.arange(count), shares, masses, True)
+    return *view, columns
 
 
 def likeliest(
@@ -159,9 +194,8 @@ def likeliest(
     The posteriors are up to a constant per row, and -inf where no cluster is left.
     """
     n_clusters = len(mixture.sizes)
-    gains = _log_gains(
-        mixture, n_clusters if exact or n_clusters <= _FEW_CLUSTERS else _RIVALS
-    )
+    is_cheap = n_clusters <= max(_FEW_CLUSTERS, _CHEAP // max(len(rows.counts), 1))
+    gains = _log_gains(mixture, n_clusters if exact or is_cheap else _RIVALS)
     best = np.zeros((len(labels), n_best), dtype=np.int32)
     scores = np.full(best.shape, -np.inf)
     map_threads(
@@ -259,43 +293,51 @@ def _log_gains(mixture: Mixture, n_kept: int) -> tuple[np.ndarray, ...]:
                 best[place], ratios[place] = cluster, ratio
             elif ratio > ratios[-1]:
                 _rank(cluster, ratio, best, ratios)
+        weight = mixture.weights[roles[column]]
         if length > n_kept:
-            floors[column] = math.log(1 + ratios[-1])
+            floors[column] = weight * math.log(1 + ratios[-1])
         for place in range(min(length, n_kept)):
             clusters[starts[column] + place] = best[place]
-            gains[starts[column] + place] = math.log(1 + ratios[place]) - floors[column]
+            gain = weight * math.log(1 + ratios[place]) if ratios[place] else 0.0
+            gains[starts[column] + place] = gain - floors[column]
     return starts, clusters, gains, floors
 
 
 @helper
-def _intensity(
-    total: float, mass: float, concentration: float, n_events: float
-) -> float:
-    """Give a cluster's events per unit of share; alike if degrees are fitted."""
+def _intensity(mixture: Mixture, role: int, total: float, mass: float) -> float:
+    """Give a cluster's weighted events per unit share; alike if degrees are fitted."""
+    concentration, n_events = mixture.concentrations[role], mixture.n_events[role]
     own = total / mass if mass > 1e-12 else n_events
-    return (own + concentration) * n_events / (n_events + concentration)
+    shrunk = (own + concentration) * n_events / (n_events + concentration)
+    return mixture.weights[role] * shrunk
 
 
 @helper
 def _score_without(
-    rows: Rows, row: int, mixture: Mixture, own: int, floors: np.ndarray
+    rows: Rows,
+    row: int,
+    mixture: Mixture,
+    own: int,
+    floors: np.ndarray,
+    degrees: np.ndarray,
 ) -> float:
     """Rate a row by the rest of its own cluster, so that it cannot vouch for itself."""
     row_starts, columns, row_counts, shares = rows
     starts, clusters, counts, roles, priors, masses, totals, sizes = mixture[:8]
-    score, entry = 0.0, row_starts[row]
+    score = 0.0
+    for entry in range(row_starts[row], row_starts[row + 1]):
+        column, count = columns[entry], row_counts[entry]
+        role = roles[column]
+        mass = masses[role, own] - shares[role, row]
+        rest = counts[find(starts, clusters, column, own, len(sizes))] - count
+        if rest > 1e-9 * count and mass > 0:
+            gain = mixture.weights[role] * math.log(1 + rest / (priors[column] * mass))
+            score += count * max(gain - floors[column], 0)
+        degrees[role] += count
     for role in range(len(masses)):
-        mass, total = masses[role, own] - shares[role, row], totals[role, own]
-        while entry < row_starts[row + 1] and roles[columns[entry]] == role:
-            column, count = columns[entry], row_counts[entry]
-            rest = counts[find(starts, clusters, column, own, len(sizes))] - count
-            if rest > 1e-9 * count and mass > 0:
-                gain = math.log(1 + rest / (priors[column] * mass)) - floors[column]
-                score += count * max(gain, 0)
-            total, entry = total - count, entry + 1
-        score -= shares[role, row] * _intensity(
-            total, mass, mixture.concentration, mixture.n_events
-        )
+        total, share = totals[role, own] - degrees[role], shares[role, row]
+        score -= share * _intensity(mixture, role, total, masses[role, own] - share)
+        degrees[role] = 0
     return score
 
 
@@ -312,16 +354,16 @@ def _rate(
 ) -> None:
     row_starts, columns, row_counts, shares = rows
     starts, clusters, gains, floors = log_gains
-    masses, totals, sizes, size_power, concentration, n_events = mixture[5:]
+    masses, totals, sizes, size_power = mixture[5:9]
     n_roles, n_clusters = masses.shape
     log_sizes, intensities = size_power * np.log(sizes), np.empty(masses.shape)
     for role in range(n_roles):
         for cluster in range(n_clusters):
             intensities[role, cluster] = _intensity(
-                totals[role, cluster], masses[role, cluster], concentration, n_events
+                mixture, role, totals[role, cluster], masses[role, cluster]
             )
     sums, met = np.zeros(n_clusters), np.arange(n_clusters + 1)
-    last_row = np.full(n_clusters, -1)
+    last_row, degrees = np.full(n_clusters, -1), np.zeros(n_roles)
     for row in range(first, last):
         own, n_met, meets_all = labels[row], 0, n_clusters <= _FEW_CLUSTERS
         for entry in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
@@ -345,7 +387,7 @@ def _rate(
         if own >= 0 and sizes[own] > 1:
             own_best[0] = own
             own_scores[0] = size_power * math.log(sizes[own] - 1) + _score_without(
-                rows, row, mixture, own, floors
+                rows, row, mixture, own, floors, degrees
             )
         for place in range(n_clusters if meets_all else n_met):
             rival = np.uint64(place if meets_all else met[place])

@@ -5,7 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.evidence import Fit, assess, log_rising
+from sktbm._algorithms.block_model.evidence import (
+    composite_evidence,
+    evaluate,
+    log_rising,
+)
 from sktbm._algorithms.block_model.mixture import (
     Mixture,
     Rows,
@@ -13,7 +17,8 @@ from sktbm._algorithms.block_model.mixture import (
     likeliest,
     of_indices,
 )
-from sktbm._algorithms.block_model.model import Labels, Problem, relabelled
+from sktbm._algorithms.block_model.model import Fit, Labels, relabelled
+from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.compiler import compiled
 
 # A sweep that lowers the evidence is tried again with a quarter of its moves, down to
@@ -37,14 +42,14 @@ def move(
     share: float = 1,
 ) -> Fit:
     """Sweep over all groups a few times, making a random `share` of the good moves."""
-    labels = fit.blocks.labels
+    labels = fit.labels
     for _ in range(n_sweeps):
         before, labels = labels, _sweep(problem, labels, fit, rng, share)
         if labels is before:
             break
-    if labels is fit.blocks.labels:
+    if labels is fit.labels:
         return fit
-    return assess(problem, problem.blocks(labels), fit.dispersion, fit.concentration)
+    return evaluate(problem, labels, fit)
 
 
 def refine(
@@ -56,15 +61,20 @@ def refine(
     overshoot. It is then undone, and is no step.
     """
     least_gain = tol * sum(map(problem.size, problem.groups))
-    path, share, n_idle, is_still = [fit.evidence], 1.0, 0, False
+    path, share, n_idle, is_still = (
+        [composite_evidence(problem.groups, fit)],
+        1.0,
+        0,
+        False,
+    )
     while len(path) <= max_iter and n_idle < 2:
         # After a whole sweep that moved nothing, the next is known to move nothing.
         trial = fit if is_still else move(problem, fit, 1, rng, share)
         is_still = trial is fit and share == 1
-        if trial.evidence >= fit.evidence:
-            n_idle = n_idle + 1 if trial.evidence - fit.evidence <= least_gain else 0
+        if (evidence := composite_evidence(problem.groups, trial)) >= path[-1]:
+            n_idle = n_idle + 1 if evidence - path[-1] <= least_gain else 0
             fit = trial
-            path.append(fit.evidence)
+            path.append(evidence)
         elif (share := share / 4) < _LEAST_SHARE:
             return Refinement(fit, path, converged=True)
     return Refinement(fit, path, converged=n_idle == 2)
@@ -82,8 +92,8 @@ def _sweep(
         own = labels[group.modes[0]].copy()
         if not own.any():
             continue
-        rows, mixture = of_indices(problem, labels, group, fit)
-        best, scores = likeliest(rows, mixture, own, 1, problem.tensor.n_threads)
+        rows, mixture = of_indices(problem, labels, group, fit.cores)
+        best, scores = likeliest(rows, mixture, own, 1, problem.n_threads)
         leaving = (best[:, 0] != own) & (scores[:, 0] > -np.inf)
         movers = rng.permutation(np.flatnonzero(leaving))
         movers = movers[: math.ceil(share * len(movers))]
@@ -104,7 +114,7 @@ def _move_in_turn(
     """Compare the Gamma-Poisson predictives of a row at home and in its target."""
     row_starts, columns, row_counts, shares = rows
     starts, clusters, counts, roles, priors = mixture[:5]
-    masses, totals, sizes, size_power, concentration, n_events = mixture[5:]
+    masses, totals, sizes, size_power, weights, concentrations, n_events = mixture[5:]
     n_roles, n_clusters = masses.shape
     degrees, n_moved = np.empty(n_roles), 0
 
@@ -136,17 +146,17 @@ def _move_in_turn(
                 block = find(starts, clusters, column, cluster, n_clusters)
                 prior = priors[column] * (masses[role, cluster] + shares[role, row])
                 held = counts[block] if block >= 0 else 0.0
-                score += log_rising(held + prior, row_counts[entry])
+                score += weights[role] * log_rising(held + prior, row_counts[entry])
                 degrees[role] += row_counts[entry]
             for role in range(n_roles):
                 share = shares[role, row]
                 if share > 0:
-                    prior = concentration * (masses[role, cluster] + share)
-                    exposure = masses[role, cluster] + prior / n_events
-                    score -= (totals[role, cluster] + prior) * math.log1p(
-                        share / exposure
+                    prior = concentrations[role] * (masses[role, cluster] + share)
+                    exposure = masses[role, cluster] + prior / n_events[role]
+                    score -= weights[role] * (
+                        (totals[role, cluster] + prior) * math.log1p(share / exposure)
+                        + degrees[role] * math.log(exposure + share)
                     )
-                    score -= degrees[role] * math.log(exposure + share)
             gain = score - gain
         labels[row] = options[1] if gain > 0 else options[0]
         n_moved += gain > 0

@@ -1,6 +1,6 @@
 """From a fit to the parameters that users read, on the caller's own indices."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +8,6 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.counts import Weighing, find_layers
 from sktbm._algorithms.block_model.diagonal import pairs_of
-from sktbm._algorithms.block_model.evidence import (
-    Fit,
-    one_cluster_likelihood,
-)
 from sktbm._algorithms.block_model.expectation import Means, fit_means
 from sktbm._algorithms.block_model.fitting import Settings, fit_block_model
 from sktbm._algorithms.block_model.lifts import describe_lifts
@@ -25,6 +21,9 @@ from sktbm._algorithms.block_model.model import (
     Labels,
 )
 from sktbm._algorithms.block_model.resolution import Caps
+from sktbm._algorithms.block_model.search import Report
+from sktbm._algorithms.block_model.significance import sure_events
+from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._tensor import Tensor
 
 # A search takes a hundred passes, each slower through a scheduler than this many
@@ -46,7 +45,7 @@ class Estimate(NamedTuple):
     converged: bool
     caps: Caps
     found_structure: bool
-    # What `memberships_of` needs, as arrays and numbers.
+    # What `memberships_of` needs, as arrays and numbers; it alone depends on `mode`.
     classifier: dict[str, Any]
     # The same for `log_lifts`; None for signed data.
     lifts: dict[str, Any] | None
@@ -58,59 +57,75 @@ def estimate(
     mode: int,
     settings: Settings,
     rng: np.random.Generator,
-    report: Callable[[str, Fit], None],
+    report: Report,
+    earlier: Earlier | None = None,
 ) -> Estimate:
-    """Fit the block model to any tensor, for the sake of `mode` above all."""
+    """Fit the block model to any tensor, and prepare to place slices along `mode`."""
     whole = tensor.in_memory_up_to(FETCH_UP_TO)
     shape, is_signed = whole.shape, whole.is_signed
-    groups = sorted(groups, key=lambda group: mode in group.modes)
     tensor = whole.without_diagonals(pairs_of([group.modes for group in groups]))
     if not tensor.n_entries:
         return _nothing_to_fit(whole, groups, settings)
     active = [np.arange(size) for size in shape]
     if settings.degree_correction:
-        # An empty slice has activity 0 and says nothing, so the fit leaves it out.
-        degrees = (
-            tensor.with_counts("binary") if tensor.safe_exponent() else tensor
-        ).degrees
-        for place, group in enumerate(groups):
-            indices = np.flatnonzero(sum(degrees[m] for m in group.modes))
-            if group.given > len(indices):
-                groups[place] = Group(group.modes, len(indices))
-            for member in group.modes:
-                tensor, active[member] = tensor.take_slices(member, indices), indices
-    layers = find_layers(shape, groups)
-    tensor = tensor.split_signs() if is_signed else tensor
-    outcome = fit_block_model(tensor, groups, shape, layers, settings, rng, report)
-    problem, (fit, path, converged) = outcome.problem, outcome.refinement
+        tensor, groups, active = _without_empty_slices(tensor, groups)
+
+    # The fit's mode m is the caller's origins[m], and the signs come last.
+    origins = _canonical_order(tensor)
+    places = np.argsort(origins).tolist()
+    groups = sorted(
+        Group(tuple(sorted(places[own] for own in modes)), count)
+        for modes, count in groups
+    )
+    tensor, active = tensor.transposed(origins), [active[own] for own in origins]
+    sizes = tuple(shape[own] for own in origins)
+    if earlier:
+        starts = [
+            earlier.labels[own][at] for own, at in zip(origins, active, strict=True)
+        ]
+        earlier = earlier._replace(labels=starts)
+    layers = find_layers(sizes, groups)
+    if is_signed:
+        tensor, origins = tensor.split_signs(), [*origins, len(shape)]
+    outcome = fit_block_model(
+        tensor,
+        groups,
+        sizes,
+        layers,
+        settings,
+        rng,
+        lambda stage, labels: report(stage, [labels[place] for place in places]),
+        earlier,
+    )
+    problem, weighing, unit, (fit, path, converged), trees, caps, is_found = outcome
 
     labels = [np.arange(size) for size in shape]
     memberships: list[Any] = [None] * len(shape)
     linkages = list(memberships)
-    for group, tree in zip(problem.groups, outcome.trees, strict=True):
-        first = group.modes[0]
-        own = np.full(shape[first], fit.blocks.sizes(group).argmax())
-        own[active[first]] = fit.blocks.labels[first]
-        weights = _spread(
-            fitted_memberships(problem, fit, group), active[first], len(own)
-        )
-        linkage = tree.linkage() if len(tree.children) else None
-        for member in group.modes:
-            labels[member], linkages[member] = own, linkage
-            memberships[member] = pack(weights) if member == first else first
+    for group, tree in zip(problem.groups, trees, strict=True):
+        first, members = group.modes[0], sorted(origins[own] for own in group.modes)
+        own = np.full(sizes[first], fit.sizes(group).argmax())
+        own[active[first]] = fit.labels[first]
+        weights = fitted_memberships(problem, fit, group)
+        for member in members:
+            labels[member], memberships[member] = own, members[0]
+            linkages[member] = tree.linkage() if len(tree.children) else None
+        memberships[members[0]] = pack(_spread(weights, active[first], len(own)))
 
-    weighing = outcome.weighing.on_all(active, shape)
-    offset = one_cluster_likelihood(problem, fit.dispersion)
     # Taken as Python floats, which overflow without a warning.
-    dispersion = float(fit.dispersion) * fit.copies * 2.0**weighing.exponent
-    classifier = describe_classifier(fit, problem.groups[-1], active, shape) | {
+    total = float(weighing._replace(knee=None).apply(tensor).degrees[0].sum())
+    copies = max(core.copies for core in fit.cores)
+    dispersion = total / sure_events(problem, fit) * copies * 2.0**weighing.exponent
+    weighing = weighing.on_all(active, sizes)._replace(layers=origins[weighing.layers])
+    classifier = describe_classifier(
+        problem, fit, places[mode], origins, active, sizes, unit
+    ) | {
         "is_signed": is_signed,
         "weighing": tuple(weighing),
         "even_share": 0 if settings.degree_correction else 1 / shape[mode],
     }
-    bounds, found_structure = [step + offset for step in path], fit.evidence > 0
-    caps = outcome.caps
     del outcome, problem, tensor, fit  # The passes below need the memory.
+    weighing = weighing._replace(knee=None)
     means = fit_means(whole, labels, memberships, weighing, settings.degree_correction)
     if not np.isfinite([dispersion, *means.core.value_range]).all():
         raise ValueError(
@@ -124,13 +139,41 @@ def estimate(
         linkages,
         weighing.counts,
         dispersion,
-        bounds,
+        path,
         converged,
-        caps,
-        found_structure,
+        Caps(*(sorted(origins[own] for own in modes) for modes in caps)),
+        is_found and path[-1] > 0,
         classifier,
         lifts=None if is_signed else describe_lifts(whole, labels),
     )
+
+
+def _without_empty_slices(
+    tensor: Tensor, groups: Sequence[Group]
+) -> tuple[Tensor, list[Group], list[np.ndarray]]:
+    """Leave out what has activity 0 and says nothing; list the other indices."""
+    active, capped = [np.arange(size) for size in tensor.shape], []
+    degrees = (
+        tensor.with_counts("binary") if tensor.safe_exponent() else tensor
+    ).degrees
+    for group in groups:
+        indices = np.flatnonzero(sum(degrees[mode] for mode in group.modes))
+        is_too_many = group.given > len(indices)
+        capped.append(Group(group.modes, len(indices)) if is_too_many else group)
+        for mode in group.modes:
+            tensor, active[mode] = tensor.take_slices(mode, indices), indices
+    return tensor, capped, active
+
+
+def _canonical_order(tensor: Tensor) -> list[int]:
+    """Order the modes by size, and then by content, so that the given order is moot."""
+    keys: list[Any] = list(tensor.shape)
+    if len(set(keys)) < len(keys):
+        scaled = tensor.scaled_down(tensor.safe_exponent())
+        # Cells alone cannot tell the modes of a full tensor apart.
+        shares = [(own / own.sum()).astype(">f4").tobytes() for own in scaled.degrees]
+        keys = list(zip(keys, tensor.mode_hashes().tolist(), shares, strict=True))
+    return sorted(range(tensor.order), key=keys.__getitem__)
 
 
 def _spread(rows: sp.csr_array, indices: np.ndarray, size: int) -> sp.csr_array:

@@ -6,10 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.model import Blocks, Group, Problem, consecutive
-from sktbm._algorithms.block_model.tree import Tree
+from sktbm._algorithms.block_model.evidence import reassessed
+from sktbm._algorithms.block_model.model import Fit, Group, consecutive
+from sktbm._algorithms.block_model.moves import move
+from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.tree import Tree, merge_tree
 from sktbm._checks import memory_limit
 
+# On the way to a given count, this share of the clusters is left after each stage.
+_STAGE = 2 / 3
 # Up to a dozen clusters are easy to read. They all stay if each split explains this
 # many times what it costs; on real data, the last splits barely pay.
 _FEW = 12
@@ -20,11 +25,11 @@ _LEVEL = 0.25
 _STRAYS = 0.02
 # The elbow: a split stays if it explains this share of all that the splits do.
 _ELBOW = 0.03
-# A smaller split stays if it is clear-cut. Its *purity* is the share of the doubt
+# A smaller split stays if it is clear-cut. Its *sharpness* is the share of the entropy
 # between its sides that one event removes. That must reach this share of the whole
 # tree's, and this much outright.
-_RELATIVE_PURITY = 0.8
-_LEAST_PURITY = 0.1
+_RELATIVE_SHARPNESS = 0.8
+_LEAST_SHARPNESS = 0.1
 
 
 class Caps(NamedTuple):
@@ -34,30 +39,53 @@ class Caps(NamedTuple):
     by_memory: list[int]
 
 
+def supported_trees(problem: Problem, fit: Fit) -> tuple[Fit, list[Tree]]:
+    """Undo the splits that only the joint tensor's repeats paid for; give the trees."""
+    trees = []
+    for group in problem.groups:
+        tree = merge_tree(problem, fit, group)
+        parents = _pruned(tree, tree.sure_losses - tree.savings)
+        if not group.given and parents.max() + 1 < fit.count(group):
+            fit = reassessed(fit.merged(group, parents))
+            tree = merge_tree(problem, fit, group)
+        trees.append(tree)
+    return fit, trees
+
+
+def down_to_given(
+    problem: Problem, fit: Fit, trees: Sequence[Tree], rng: np.random.Generator
+) -> Fit:
+    """Merge to the given counts in stages, since moves mend what a tree got wrong."""
+    for group, first in zip(problem.groups, trees, strict=True):
+        tree: Tree | None = first
+        while 0 < group.given < fit.count(group):
+            count = max(group.given, int(_STAGE * fit.count(group)))
+            parents = (tree or merge_tree(problem, fit, group)).cut(count)
+            fit, tree = reassessed(fit.merged(group, parents)), None
+            fit = move(problem, fit, 2, rng)
+    return fit
+
+
 def cut_trees(
     problem: Problem,
-    blocks: Blocks,
+    fit: Fit,
     trees: Sequence[Tree],
     max_clusters: int | None,
     shape: tuple[int, ...],
-) -> tuple[Blocks, Caps]:
-    """Merge each group down to its level."""
+    is_settled: bool,
+) -> tuple[Fit, Caps]:
+    """Merge each group down to its level, where "auto" is if the fit `is_settled`."""
     tree_of = dict(zip(problem.groups, trees, strict=True))
     parents: dict[Group, np.ndarray] = {}
-    caps, needed = Caps([], []), 1
-    for group, tree in reversed(tree_of.items()):
-        if group.n_clusters == "auto":
-            # With no diagonal to go by, a hub seems to shun its own cluster.
-            is_lone = (blocks.sizes(group) == 1) & (len(group.modes) > 1)
-            own = readable_level(tree, is_lone)
-            # The other groups are what tells the last one's clusters apart.
-            own = tree.cut(needed) if own.max() + 1 < needed else own
+    caps = Caps([], [])
+    for group, tree in tree_of.items():
+        if group.n_clusters == "auto" and not is_settled:
+            own = readable_level(tree, is_lone=fit.sizes(group) == 1)
         else:
-            own = tree.cut(group.given or blocks.count(group))
+            own = np.arange(fit.count(group))
         if not group.given and own.max() >= (max_clusters or math.inf):
             own = tree.cut(max_clusters or 1)
             caps.by_max_clusters.extend(group.modes)
-        needed = needed if parents else int(own.max()) + 1
         parents[group] = own
 
     wanted = {group: int(own.max()) + 1 for group, own in parents.items()}
@@ -65,9 +93,9 @@ def cut_trees(
         if count < wanted[group]:
             parents[group] = tree_of[group].cut(count)
             caps.by_memory.extend(group.modes)
-        if count < blocks.count(group):
-            blocks = blocks.merged(group, parents[group])
-    return blocks, caps
+        if count < fit.count(group):
+            fit = fit.merged(group, parents[group])
+    return fit, caps
 
 
 def _within_memory(
@@ -102,15 +130,26 @@ def readable_level(tree: Tree, is_lone: np.ndarray) -> np.ndarray:
     n_leaves, gains = len(tree.children) + 1, tree.losses
     if n_leaves <= _FEW and (gains >= _DECISIVE * tree.savings).all():
         return np.arange(n_leaves)
-    purity = max(_RELATIVE_PURITY * gains.sum() / tree.doubts.sum(), _LEAST_PURITY)
-    prices = np.minimum(_ELBOW * gains.sum(), purity * tree.doubts)
+    prices = split_prices(tree, tree.entropies)
     weak, typical = np.quantile(gains, [_STRAYS, 0.5], method="lower")
     if weak >= _LEVEL * typical:
         prices = np.minimum(prices, _LEVEL * weak)
     parts_one = np.isin(tree.children, np.flatnonzero(is_lone)).any(axis=1)
-    surpluses = gains - np.where(parts_one, _ELBOW * gains.sum(), prices)
+    return _pruned(tree, gains - np.where(parts_one, _ELBOW * gains.sum(), prices))
 
-    # A weak split stays too if strong ones below it make up for it.
+
+def split_prices(tree: Tree, entropies: np.ndarray, margin: float = 1) -> np.ndarray:
+    """Give what splits of these `entropies` must explain, to count or be clear-cut."""
+    total = tree.losses.sum()
+    sharpness = max(
+        _RELATIVE_SHARPNESS * total / tree.entropies.sum(), _LEAST_SHARPNESS
+    )
+    return np.minimum(margin * _ELBOW * total, sharpness * entropies)
+
+
+def _pruned(tree: Tree, surpluses: np.ndarray) -> np.ndarray:
+    """Undo the splits that run a deficit, unless those below them make up for it."""
+    n_leaves = len(tree.children) + 1
     worth = np.zeros(2 * n_leaves - 1)
     for step, children in enumerate(tree.children):
         worth[n_leaves + step] = max(surpluses[step] + worth[children].sum(), 0)

@@ -1,220 +1,225 @@
 """Find the partition with the most evidence: start, move, merge, and split again."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sktbm._algorithms.block_model.dispersion import Dispersion
-from sktbm._algorithms.block_model.evidence import Fit, assess
+from sktbm._algorithms.block_model.evidence import (
+    assess,
+    at_own_dispersions,
+    composite_evidence,
+    evaluate,
+)
 from sktbm._algorithms.block_model.merges import merge
-from sktbm._algorithms.block_model.model import Group, Labels, Problem
+from sktbm._algorithms.block_model.model import Fit, Group, Labels
 from sktbm._algorithms.block_model.moves import move
+from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.significance import (
+    significant_groups,
+    sure_evidence,
+    without_noise,
+)
 from sktbm._algorithms.block_model.splits import (
     halve_by_embedding,
     halve_by_profile,
     promising,
 )
 from sktbm._algorithms.block_model.starts.partitions import GRAM_RANK, Starts
-from sktbm._algorithms.block_model.starts.probing import HIGHEST_ORDER, probe
 
-# Among all partitions of noise, some reach lower log odds than these by chance. They
-# are "very strong" on the scale of Kass and Raftery (1995).
-_SIGNIFICANT = 5
 # After a start or a split, two sweeps do most of what any number would.
 _SWEEPS = 2
-# Modes that are fitted to each other's noise resist every single merge, though all of
-# them together would pay. Overrating the savings this much gets past that.
-_EAGERNESS = 3
+# In a small tensor, a start's many clusters leave no cells to measure the noise in.
+# So its merges pause at these counts, and the dispersions are estimated again.
+_PAUSES = 16, 4
+# Under a given count's even prior, modes that are fitted to each other's noise resist
+# every single merge, though all together would pay. This bonus gets past that.
+_BONUS = 3
 # Splitting ends when each kind of split has added less than this share of evidence.
 # Doubling even ten thousand equal clusters adds more.
 _NOTABLE = 0.05
-_NOTABLE_FOR_FINEST = 0.005
-# Sums that vary this many times as much as the cells do not do so by chance.
-_REPEATS = 1.5
 # Beyond this many clusters, moves between useless halves would double the time.
 _MANY = 128
-# From this many entries, the aggregates take seconds, and the Gram matrices far less.
+# A joint core of more blocks than this takes several times as long as all the pairs.
+_MOST_BLOCKS = 1 << 17
+# From this many entries, the pairs take seconds, and the Gram matrices far less.
 _GRAM_FIRST_FROM = 1 << 20
-# From this many groups, a fine start leaves each entry alone in its block, where no
-# single merge shows which clusters belong together.
-_MANY_GROUPS = 6
+
+Report = Callable[[str, Labels], None]
 
 
 class Search:
-    """The steps of a search, which share the embeddings and the random numbers."""
+    """The steps of a search. It may take the joint tensor out of the `problem`."""
 
     def __init__(
-        self,
-        problem: Problem,
-        rng: np.random.Generator,
-        report: Callable[[str, Fit], None],
+        self, problem: Problem, rng: np.random.Generator, report: Report
     ) -> None:
-        self.problem = problem
-        self.dispersion = Dispersion(problem)
+        self.problem, self.rng, self.report = problem, rng, report
         self.starts = Starts(problem, rng)
-        self.rng = rng
-        self.report = report
+        # Finer clusters can cost more than they are sure to explain, so it is enough
+        # that a group has been significant at some step.
+        self.significant: set[Group] = set()
+
+    def shortcut(self) -> Fit | None:
+        """Fit a few given counts to a large tensor without its pairs, if that is all.
+
+        It is if twice as many clusters merge back to just those.
+        """
+        problem, groups = self.problem, self.problem.groups
+        given, whole = [group.given for group in groups], problem.relations[-1]
+        is_large = whole.tensor.n_entries >= _GRAM_FIRST_FROM
+        if not (is_large and 0 < min(given) <= max(given) <= GRAM_RANK):
+            return None
+        ranks = dict(zip(groups, given, strict=True))
+        labels = self.starts.from_gram(problem.one_cluster(), ranks)
+        fit = self.improve("Gram start", labels)
+        if list(map(fit.count, groups)) != given:
+            # Spare clusters can fit themselves to a few stray indices, which are free
+            # to move only once those have merged.
+            fit = self.improve("Gram start", fit.labels, fit)
+        is_done = list(map(fit.count, groups)) == given
+        self.significant = significant_groups(problem, fit)
+        return fit if is_done and self.significant else None
 
     def run(self) -> Fit:
         """Give the finest partition that was found to be worth its clusters."""
-        problem, groups, starts = self.problem, self.problem.groups, self.starts
-        given, fits = [group.given for group in groups], []
-        is_large = problem.tensor.n_entries >= _GRAM_FIRST_FROM
-        if is_large and 0 < min(given) <= max(given) <= GRAM_RANK:
-            # If twice as many clusters merge back to just those, nothing more is there.
-            fit = self.improve("Gram start", starts.from_gram(given))
-            if fit.evidence > 0 and list(map(fit.blocks.count, groups)) != given:
-                # Spare clusters can fit themselves to a few stray indices, which are
-                # free to move only once those have merged.
-                fit = self.improve("Gram start", fit.blocks.labels, fit.dispersion)
-            fits.append(fit)
-            if fit.evidence > 0 and list(map(fit.blocks.count, groups)) == given:
-                return fit
-
-        fits.append(self.improve("aggregate start", starts.from_aggregates()))
-        if starts.communities:
-            labels = starts.from_communities(fits[-1].blocks.labels)
-            fits.append(self.improve("community start", labels))
-        fit = best_of(problem, fits)
-        fits.clear()
-        fit = self.grow(fit)
-        if len(groups) >= _MANY_GROUPS:
-            halves = starts.divide(starts.embeddings, [count or 2 for count in given])
-            fit = self.challenge(fit, "coarse start", halves)
+        problem, starts, stage = self.problem, self.starts, "start from the pairs"
+        labels = starts.from_pairs()
+        if problem.joint:
+            # Under so many clusters, the joint core is as large as the tensor.
+            pairs = Search(
+                dataclasses.replace(problem, joint=None), self.rng, self.report
+            )
+            labels = pairs.improve(stage, labels).labels
+        fit = self.grow(self.improve(stage, labels))
 
         # The starts below cost more, and are needed only where little was found.
-        if ranks := starts.gram_ranks(fit):
-            fit = self.challenge(fit, "Gram start", starts.from_gram(ranks))
-        if fit.evidence <= _SIGNIFICANT:
-            fit = self.challenge(fit, "faint start", starts.for_faint_signal())
-        if fit.evidence <= _SIGNIFICANT and 2 < problem.tensor.order <= HIGHEST_ORDER:
-            fit = self.challenge(fit, "probe", probe(problem, self.rng))
-        if max(given) <= 1 and not self.is_significant(fit):
-            blocks = problem.blocks(problem.one_cluster())
-            fit = assess(problem, blocks, self.dispersion.of_sums(blocks))
-        if fit.blocks.count(groups[-1]) == 1 and len(groups) > 2:
-            fit = self.by_one_partner(fit)
-        return fit
+        if ranks := starts.gram_ranks(fit, bool(self.significant)):
+            fit = self.restart(fit, "Gram start", starts.from_gram(fit.labels, ranks))
+        if not self.significant and (problem.joint or len(problem.pairs) == 1):
+            labels = starts.from_power_iteration(fit.labels)
+            fit = self.restart(fit, "power iteration", labels)
+        return without_noise(problem, fit, self.significant)
 
-    def improve(self, stage: str, labels: Labels, dispersion: float = 0) -> Fit:
+    def improve(self, stage: str, labels: Labels, like: Fit | None = None) -> Fit:
         """Move indices, then merge the clusters that the evidence does not support.
 
-        Labels that come with no `dispersion` are a start, and are judged by their own.
+        Labels that are not `like` an earlier fit are judged by their own dispersions.
         """
-        problem, blocks = self.problem, self.problem.blocks(labels)
-        fit = assess(problem, blocks, dispersion or self.dispersion.of_sums(blocks))
-        fit = merge(problem, move(problem, fit, _SWEEPS, self.rng))
-        if not dispersion:
-            fit = best_of(problem, [fit, merge(problem, fit, _EAGERNESS)])
-        self.report(stage, fit)
+        problem = self.problem
+        fit = self.lighten(evaluate(problem, labels, like))
+        fit = move(problem, fit, _SWEEPS, self.rng)
+        for least in () if like else _PAUSES:
+            fit = merge(problem, fit, least)
+            if all(fit.count(group) > least for group in problem.groups):
+                break
+            fit = at_own_dispersions(problem, fit)
+        fit = merge(problem, fit)
+        if not like and any(0 < g.given < fit.count(g) for g in problem.groups):
+            fits = [fit, merge(problem, fit, bonus=_BONUS)]
+            fit = fits[best_of(problem.groups, fits)]
+        self.report(stage, fit.labels)
         return fit
+
+    def lighten(self, fit: Fit) -> Fit:
+        """Do without a vast joint core, if the pairs alone pay for the clusters."""
+        problem, pairs = self.problem, Fit(fit.labels, fit.cores[:-1])
+        is_vast = problem.joint and len(fit.cores[-1].sums) > _MOST_BLOCKS
+        is_whole = all(pair.coverage > 0.99 for pair in problem.pairs)
+        if is_vast and is_whole and composite_evidence(problem.groups, pairs) > 0:
+            problem.joint = None
+        return problem.restrict(fit)
 
     def grow(self, fit: Fit) -> Fit:
         """Halve every cluster and improve that, for as long as it helps notably."""
-        groups = self.problem.groups
+        problem, groups = self.problem, self.problem.groups
         wants_finest = any(group.n_clusters == "finest" for group in groups)
-        notable = _NOTABLE_FOR_FINEST if wants_finest else _NOTABLE
-        splits, n_idle = [self.by_aggregates, self.by_profiles], 0
-        fit = self.with_own_dispersion(fit)
+        notable = _NOTABLE / 10 if wants_finest else _NOTABLE
+        splits, n_idle = [self.by_embeddings, self.by_profiles], 0
+        fit = self.settle(fit)
         while n_idle < len(splits):
-            labels, n_idle = splits[0](fit.blocks.labels), n_idle + 1
+            labels, n_idle = splits[0](fit), n_idle + 1
             splits.reverse()
-            if max(map(fit.blocks.count, groups)) > _MANY:
-                labels = promising(self.problem, fit, labels)
-            if all(map(np.array_equal, labels, fit.blocks.labels)):
+            if max(map(fit.count, groups)) > _MANY:
+                labels = promising(problem, fit, labels)
+            if all(map(np.array_equal, labels, fit.labels)):
                 continue
-            trial = self.improve("split", labels, fit.dispersion)
-            gain = trial.evidence - fit.evidence
-            is_needed = _n_missing(groups, trial) < _n_missing(groups, fit)
-            if is_needed or gain > notable * abs(fit.evidence) + 1:
-                n_idle = 0
-            if is_needed or gain > 0:
-                fit = self.with_own_dispersion(trial)
+            trial, fit = self.improve("split", labels, fit), problem.restrict(fit)
+            before = sure_evidence(problem, fit)
+            gain = sure_evidence(problem, trial) - before
+            if _rank(groups, trial) > _rank(groups, fit):
+                is_needed = _n_missing(groups, trial) < _n_missing(groups, fit)
+                if is_needed or gain > notable * abs(before) + 1:
+                    n_idle = 0
+                fit = self.settle(trial)
             del trial  # Its core can be a fifth of the tensor.
         return fit
 
-    def challenge(self, fit: Fit, stage: str, labels: Labels) -> Fit:
+    def resume(self, problem: Problem, fit: Fit, may_grow: bool) -> Fit:
+        """Go on from a fit, now that the relations are weighed otherwise."""
+        before = composite_evidence(problem.groups, fit)
+        self.problem, significant = problem, self.significant
+        fit = merge(problem, evaluate(problem, fit.labels))
+        # Undamped, the entries may be worth far more events, and so finer clusters.
+        after = composite_evidence(problem.groups, fit)
+        if may_grow and significant and after > 2 * before:
+            finer = without_noise(problem, self.grow(fit), significant)
+            if composite_evidence(problem.groups, finer) > (1 + _NOTABLE) * after:
+                return finer
+        return problem.restrict(fit)
+
+    def restart(self, fit: Fit, stage: str, labels: Labels) -> Fit:
         """Go on from another start, if that is better already."""
-        other = self.improve(stage, labels)
-        if best_of(self.problem, [fit, other]).blocks is fit.blocks:
-            return fit
-        return self.grow(other)
+        other, fit = self.improve(stage, labels), self.problem.restrict(fit)
+        return self.grow(other) if best_of(self.problem.groups, [fit, other]) else fit
 
-    def is_significant(self, fit: Fit) -> bool:
-        """Tell whether a fit beats independence by more than chance would.
-
-        Where no unit of counts sets a floor, a fit to noise lowers the dispersion
-        that it is judged at. It must then also hold at that of independence.
-        """
-        problem = self.problem
-        unfitted = self.dispersion.of_independence
-        if _REPEATS * problem.tensor.least_step < fit.dispersion < unfitted:
-            judged = assess(problem, fit.blocks, unfitted)
-            fit = judged if judged.evidence > _SIGNIFICANT else merge(problem, judged)
-        return fit.evidence > _SIGNIFICANT
-
-    def with_own_dispersion(self, fit: Fit) -> Fit:
-        """Judge a fit by the variance that it leaves, and merge if that has risen."""
-        dispersion = self.dispersion.of_sums(fit.blocks)
-        judged = assess(self.problem, fit.blocks, dispersion, fit.concentration)
-        has_risen = dispersion > (1 + _NOTABLE) * fit.dispersion
-        return merge(self.problem, judged) if has_risen else judged
-
-    def by_aggregates(self, labels: Labels) -> Labels:
-        """Halve every cluster by the embedding of the aggregates."""
-        problem, n_threads = self.problem, self.problem.tensor.n_threads
-        halves = [
-            halve_by_embedding(points, labels[group.modes[0]], self.rng, n_threads)
-            for group, points in zip(
-                problem.groups, self.starts.embeddings, strict=True
-            )
-        ]
-        return problem.labels(halves)
-
-    def by_profiles(self, labels: Labels) -> Labels:
-        """Halve every cluster by its members' profiles."""
-        problem = self.problem
-        halves = [
-            halve_by_profile(problem, labels, g, self.rng) for g in problem.groups
-        ]
-        return problem.labels(halves)
-
-    def by_one_partner(self, fit: Fit) -> Fit:
-        """Cluster the last group against one other alone, with the rest summed out.
-
-        Where a pair of modes repeats, as shoppers do with their store, it can take all
-        the clusters or raise the dispersion, and so hide what the other pairs show.
-        """
-        problem, others = self.problem, self.problem.groups[:-1]
-        repeats = fit.dispersion > _REPEATS * self.dispersion.of_cells(fit.blocks)
-        if not repeats and fit.evidence <= _SIGNIFICANT:
-            return fit
-        for partner in sorted(others, key=problem.size, reverse=True):
-            summed = [group for group in others if group != partner]
-            if any(group.given > 1 for group in summed):
-                continue
-            smaller, kept = problem.without(summed)
-            found = Search(smaller, self.rng, lambda *_: None).run()
-            if found.blocks.count(smaller.groups[-1]) > 1:
-                labels = problem.one_cluster()
-                for mode, own in zip(kept, found.blocks.labels, strict=True):
-                    labels[mode] = own
-                return assess(problem, problem.blocks(labels), found.dispersion)
+    def settle(self, fit: Fit) -> Fit:
+        """Judge a fit by the variances that it leaves, and merge if one has risen."""
+        judged = at_own_dispersions(self.problem, fit)
+        has_risen = any(
+            new.dispersion > (1 + _NOTABLE) * old.dispersion
+            for new, old in zip(judged.cores, fit.cores, strict=True)
+        )
+        fit = merge(self.problem, judged) if has_risen else judged
+        self.significant = significant_groups(self.problem, fit, self.significant)
         return fit
 
+    def by_embeddings(self, fit: Fit) -> Labels:
+        """Halve every cluster by the SVD of its pairs."""
+        problem = self.problem
+        halves = [
+            halve_by_embedding(
+                points, fit.labels[g.modes[0]], self.rng, problem.n_threads
+            )
+            for g, points in zip(problem.groups, self.starts.embeddings, strict=True)
+        ]
+        return problem.labels(halves)
 
-def best_of(problem: Problem, fits: Sequence[Fit]) -> Fit:
-    """Compare fits at one dispersion: the least, since missed structure adds to it."""
-    dispersion = min(fit.dispersion for fit in fits)
-    judged = (
-        fit
-        if fit.dispersion == dispersion
-        else assess(problem, fit.blocks, dispersion, fit.concentration)
-        for fit in fits
-    )
-    return max(judged, key=lambda fit: (-_n_missing(problem.groups, fit), fit.evidence))
+    def by_profiles(self, fit: Fit) -> Labels:
+        """Halve every cluster by its members' profiles."""
+        problem = self.problem
+        halves = [halve_by_profile(problem, fit, g, self.rng) for g in problem.groups]
+        return problem.labels(halves)
+
+
+def best_of(groups: Sequence[Group], fits: Sequence[Fit]) -> int:
+    """Index the best at the least dispersions, which missed structure would raise."""
+    least = np.min([[core.dispersion for core in fit.cores] for fit in fits], axis=0)
+
+    def rank(fit: Fit) -> tuple[int, float]:
+        cores = [
+            core if core.dispersion == low else assess(core, low, core.concentration)
+            for core, low in zip(fit.cores, least, strict=True)
+        ]
+        return _rank(groups, Fit(fit.labels, cores))
+
+    return max(range(len(fits)), key=lambda place: rank(fits[place]))
+
+
+def _rank(groups: Sequence[Group], fit: Fit) -> tuple[int, float]:
+    return -_n_missing(groups, fit), composite_evidence(groups, fit)
 
 
 def _n_missing(groups: Sequence[Group], fit: Fit) -> int:
     """Count the clusters that were asked for, and are not there yet."""
-    return sum(max(group.given - fit.blocks.count(group), 0) for group in groups)
+    return sum(max(group.given - fit.count(group), 0) for group in groups)

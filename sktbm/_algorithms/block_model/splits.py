@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.evidence import Fit
+from sktbm._algorithms.block_model.evidence import evaluate
 from sktbm._algorithms.block_model.merges import merge_losses
-from sktbm._algorithms.block_model.mixture import side_by_side
+from sktbm._algorithms.block_model.mixture import of_indices
 from sktbm._algorithms.block_model.model import (
+    Fit,
     Group,
     Labels,
-    Problem,
     consecutive,
     indicator,
     relabelled,
 )
+from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, row_spans
 
@@ -38,36 +39,35 @@ def halve_by_embedding(
 
 
 def halve_by_profile(
-    problem: Problem, labels: Labels, group: Group, rng: np.random.Generator
+    problem: Problem, fit: Fit, group: Group, rng: np.random.Generator
 ) -> np.ndarray:
     """Split by the profiles, which show what no aggregate of two modes does."""
-    own = labels[group.modes[0]]
-    matrix, _ = side_by_side(problem.tensor, labels, group.modes)
-    arrays = matrix.indptr, matrix.indices, matrix.data, matrix.shape[1]
+    own = fit.labels[group.modes[0]]
+    rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
+    arrays = *rows[:3], len(mixture.roles)
     members, scores = indicator(own), rng.standard_normal(len(own))
     map_threads(
         lambda span: _profile_axes(
             arrays, members.indptr[span.start : span.stop + 1], members.indices, scores
         ),
-        row_spans(np.cumsum([0, *members @ np.diff(matrix.indptr)]), 2 * _POWER_STEPS),
-        problem.tensor.n_threads,
+        row_spans(np.cumsum([0, *members @ np.diff(rows.starts)]), 2 * _POWER_STEPS),
+        problem.n_threads,
     )
     return consecutive(2 * own + (scores > 0))
 
 
 def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
     """Undo the splits whose halves explain nothing as they stand."""
-    parents = fit.blocks.labels
     for group in problem.groups:
-        if fit.blocks.count(group) >= group.given:
+        if fit.count(group) >= group.given:
             own = halved[group.modes[0]]
-            blocks = problem.blocks(relabelled(parents, group, own))
-            parent_of = np.empty(blocks.count(group), dtype=np.intp)
-            parent_of[own] = parents[group.modes[0]]
+            parent_of = np.empty(own.max() + 1, dtype=np.intp)
+            parent_of[own] = fit.labels[group.modes[0]]
             firsts = np.flatnonzero(np.diff(parent_of) == 0)
             pairs = np.column_stack([firsts, firsts + 1])
-            losses = merge_losses(fit._replace(blocks=blocks), group, pairs)
-            del blocks  # Or two cores of the largest size would be held at once.
+            split = evaluate(problem, relabelled(fit.labels, group, own), fit)
+            losses = merge_losses(problem, split, group, pairs).sum(axis=0)
+            del split  # Or two cores of the largest size would be held at once.
             is_undone = np.isin(own, pairs[losses <= 0, 1])
             halved = relabelled(halved, group, own - is_undone)
     return halved

@@ -32,6 +32,7 @@ _LINEAR = (
     entrywise.take_slices,
     entrywise.shift_slices,
     entrywise.scale_down,
+    entrywise.transpose,
 )
 
 
@@ -83,6 +84,24 @@ class DaskTensor(Tensor):
         shape = [self.shape[mode] for mode in keep]
         return self._like(map_parts(summed, self.source.parts), shape, mode=0)
 
+    def transposed(self, order: Sequence[int]) -> Self:
+        """Rename the modes, which needs no new shuffle."""
+        shape = [self.shape[mode] for mode in order]
+        renamed = self.map_entries(partial(entrywise.transpose, order=order), shape)
+        renamed.mode = list(order).index(self.mode)
+        return renamed
+
+    def pair_sums(self, first: int, second: int) -> MemoryTensor:
+        """Sum within each part, and thin the parts out if the total could be vast."""
+        shape, most = (self.shape[first], self.shape[second]), max(_local_entries(), 1)
+        tensor = self
+        if min(math.prod(shape), self.n_entries) > most:
+            stride = -(-self.n_entries // most)
+            tensor = self.map_entries(partial(entrywise.thin, stride=stride))
+        summed = partial(_aggregate, shape=self.shape, keep=(first, second))
+        coords, sums = tensor.reduce_entries(summed, partial(_add_entries, shape=shape))
+        return MemoryTensor(coords, sums, shape, self.n_threads)
+
     def hollow_gram(self, mode: int) -> HollowGram:
         """Find the shared columns on the workers, and fetch them if they are few."""
         parts = self.parts
@@ -116,15 +135,6 @@ class DaskTensor(Tensor):
             *join(self.runner.compute(self.parts, "fetch")), self.shape
         )
         return MemoryTensor(*entries, self.shape, self.n_threads)
-
-    def fetchable(self) -> Self:
-        """Keep every so many entries of each part."""
-        most = max(_local_entries(), 1)
-        if self.n_entries <= most:
-            return self
-        return self.map_entries(
-            partial(entrywise.thin, stride=-(-self.n_entries // most))
-        )
 
     def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
         size = self.shape[mode]
@@ -173,6 +183,10 @@ def _aggregate(
 ) -> Entries:
     summed = MemoryTensor(coords, values, shape).aggregate(keep)
     return summed.coords, summed.values
+
+
+def _add_entries(*parts: Entries, shape: Sequence[int]) -> Entries:
+    return canonical_entries(*join(parts), shape)
 
 
 def _shared_columns(

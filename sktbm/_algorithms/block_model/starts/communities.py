@@ -1,12 +1,9 @@
 """Communities of a network summed over its layers, by Louvain's method."""
 
-import itertools
-
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.model import Group, consecutive, indicator
-from sktbm._algorithms.block_model.starts.aggregates import Aggregates
+from sktbm._algorithms.block_model.model import consecutive, indicator
 from sktbm._tensor.compiler import compiled
 
 # Modularity cannot see communities below a size that grows as the root of the graph's
@@ -16,13 +13,8 @@ _UNIT_SIZE = 100
 _FEW_MOVES = 0.02
 
 
-def communities(
-    aggregates: Aggregates, group: Group, rng: np.random.Generator
-) -> np.ndarray:
-    """Label the indices of shared modes. Too many labels do no harm; too few do."""
-    graph: sp.csr_array = sum(
-        aggregates[pair] for pair in itertools.permutations(group.modes, 2)
-    )
+def communities(graph: sp.csr_array, rng: np.random.Generator) -> np.ndarray:
+    """Label the nodes of a symmetric graph. Too many labels do no harm; too few do."""
     labels = np.arange(graph.shape[0])
     resolution = max(np.sqrt(len(labels) / _UNIT_SIZE), 1)
     while True:

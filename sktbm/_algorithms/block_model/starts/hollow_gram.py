@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sktbm._algorithms.block_model.model import Group, Problem
+from sktbm._algorithms.block_model.model import Group
+from sktbm._algorithms.block_model.relations import Relation
 from sktbm._algorithms.eigen import rough_eigenpairs
 from sktbm._algorithms.embedding import degree_weights
 
@@ -11,10 +12,10 @@ _ROUNDS = 10
 
 
 def gram_embedding(
-    problem: Problem, group: Group, rank: int, rng: np.random.Generator
+    relation: Relation, group: Group, rank: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Give the rows of ``U Λ`` for a group's degree-normalised hollow Gram matrix."""
-    grams = [problem.tensor.hollow_gram(mode) for mode in group.modes]
+    grams = [relation.tensor.hollow_gram(axis) for axis in group.axes(relation.modes)]
     weights = degree_weights(np.sum([gram.loads for gram in grams], axis=0))[:, None]
 
     def apply(block: np.ndarray) -> np.ndarray:

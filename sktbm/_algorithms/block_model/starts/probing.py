@@ -7,7 +7,8 @@ iteration on the tensor out of the noise, so many mixes are tried.
 
 import numpy as np
 
-from sktbm._algorithms.block_model.model import Labels, Problem
+from sktbm._algorithms.block_model.model import Group
+from sktbm._algorithms.block_model.relations import Relation
 from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._algorithms.hooi import truncated_svd
@@ -16,8 +17,6 @@ from sktbm._algorithms.hooi import truncated_svd
 _RANKS = 2, 12
 # The core of the mixes is dense, so each entry may meet only this many of its cells.
 _WIDEST = 144
-# Beyond this order, even the least rank would pass that.
-HIGHEST_ORDER = 8
 # Trials end at this many, or when they have covered this many entries in all.
 _MOST_TRIALS = 100
 _MOST_WORK = 1 << 24
@@ -29,9 +28,11 @@ _TENSOR_STEPS = 14
 _STANDS_OUT = 1.5
 
 
-def probe(problem: Problem, rng: np.random.Generator) -> Labels:
+def probe(
+    relation: Relation, groups: list[Group], rng: np.random.Generator
+) -> list[np.ndarray]:
     """Split every group in two by the strongest rank-one term that is found."""
-    tensor = problem.tensor
+    tensor = relation.tensor
     rank = int(np.clip(_WIDEST ** (1 / (tensor.order - 1)), *_RANKS))
     n_trials = min(_MOST_WORK // tensor.n_entries + 1, min(tensor.shape), _MOST_TRIALS)
     weights = [degree_weights(degrees)[:, None] for degrees in tensor.degrees]
@@ -47,9 +48,9 @@ def probe(problem: Problem, rng: np.random.Generator) -> Labels:
         return centred(mode, weights[mode] * tensor.contract(weighted, mode))
 
     bases = [rng.standard_normal((n, rank)) / np.sqrt(n) for n in tensor.shape]
-    for group in problem.groups:
-        points = gram_embedding(problem, group, rank + 1, rng)
-        for mode in group.modes:
+    for group in groups:
+        points = gram_embedding(relation, group, rank + 1, rng)
+        for mode in group.axes(relation.modes):
             bases[mode] = truncated_svd(centred(mode, points), rank)[0]
     shortest = int(np.argmin(tensor.shape))
     core = (bases[shortest].T @ contract(bases, shortest)).reshape(
@@ -72,12 +73,8 @@ def probe(problem: Problem, rng: np.random.Generator) -> Labels:
             best = vectors
         if max(strengths) > _STANDS_OUT * np.median(strengths):
             break
-    return problem.labels(
-        [
-            ((best[group.modes[0]][:, 0] > 0) & (group.given != 1)).astype(np.intp)
-            for group in problem.groups
-        ]
-    )
+    signs = (best[group.axes(relation.modes)[0]][:, 0] > 0 for group in groups)
+    return [own.astype(np.intp) for own in signs]
 
 
 def _mix(core: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:

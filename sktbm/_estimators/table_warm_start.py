@@ -1,0 +1,80 @@
+"""What a table model takes over from its last fit: bins, clusters and their numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from sktbm._explain.clusters import TableClusters
+from sktbm._table.layout import Layout
+from sktbm._table.vocabulary import Vocabulary, check_bins
+
+
+def check_same_layout(layout: Layout, earlier: Layout, is_named: bool) -> None:
+    """Refuse other columns; their order matters only if `columns` names them."""
+
+    def parts(own: Layout) -> dict[str, Any]:
+        shared = [own.names(group) for group in own.groups if len(group) > 1]
+        return {
+            "columns": list(own.modes) if is_named else set(own.modes),
+            "values": own.values,
+            "shared_modes": set(map(frozenset, shared)),
+            "symmetric": own.symmetric,
+        }
+
+    before = parts(earlier)
+    for name, now in parts(layout).items():
+        if now != before[name]:
+            raise _changed(name)
+
+
+def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -> None:
+    """Refuse rules that are neither those `asked` for before, nor the bins in use."""
+    before = check_bins(asked, earlier.layout)
+    for mode, own in enumerate(earlier.vocabularies):
+        known: tuple[Any, ...] = before.get(mode, "unasked"), own.bins and own.bins.rule
+        if not any(np.array_equal(rules.get(mode, "unasked"), rule) for rule in known):
+            raise _changed("bins")
+
+
+def earlier_labels(
+    earlier: TableClusters, vocabularies: list[Vocabulary]
+) -> list[np.ndarray]:
+    """Give each value's earlier cluster, or -1 if it is new."""
+    return [earlier.of_values(own, mode) for mode, own in enumerate(vocabularies)]
+
+
+def inherit_numbers(
+    labels: np.ndarray,
+    n_rows: np.ndarray,
+    earlier: np.ndarray,
+    numbers: np.ndarray,
+    n_used: int,
+) -> np.ndarray:
+    """Give each cluster the number of the `earlier` one that lives on in it, if any.
+
+    A cluster lives on where most of its rows are, or where they are the most. New
+    numbers follow the `n_used`, by falling share.
+    """
+    count, is_known = labels.max() + 1, earlier >= 0
+    cells, places = np.unique((earlier * count + labels)[is_known], return_inverse=True)
+    overlaps = np.bincount(places, n_rows[is_known])
+    sources, targets = np.divmod(cells, count)
+    before, now = np.bincount(sources, overlaps), np.bincount(labels, n_rows)
+    found, taken = np.full(count, -1), set()
+    for place in np.argsort(-overlaps, kind="stable"):
+        source, target = sources[place], targets[place]
+        is_most = 2 * overlaps[place] >= min(before[source], now[target])
+        if is_most and found[target] < 0 and source not in taken:
+            found[target] = numbers[source]
+            taken.add(source)
+    by_share = np.argsort(-now, kind="stable")
+    new = by_share[found[by_share] < 0]
+    found[new] = n_used + np.arange(len(new))
+    return found
+
+
+def _changed(name: str) -> ValueError:
+    return ValueError(
+        f"This fit has other {name!r} than the last, so it cannot go on from its "
+        "clusters. Restore them, or set warm_start=False to start anew."
+    )
