@@ -6,39 +6,62 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import data
-from benchmarks.real import SEEDS, block_model
+from benchmarks import data, real, real_tables
 from benchmarks.report import write_table
+from sktbm import TensorBlockModel
+from tests.noise import KINDS
 from tests.switches import SWITCHES, turned_off
+from tests.tables import planted
 
-# The two largest would take most of the time.
-SKIPPED = {"retail", "unvotes"}
+# The smaller sets, since each is fitted once for every step.
+TENSORS = ["highschool", "primaryschool", "kinships", "usairports", "football"]
+TABLES = ["airroutes", "birdstrikes", "crime", "plants"]
+LOGS = ["shop", "net-50"]
 
 
-def row(name, folder):
+def fit(X, shared):
+    return TensorBlockModel(shared_modes=shared, random_state=0).fit(X)
+
+
+def row(step, folders):
     warnings.simplefilter("ignore")
-    names = [name for name in data.SHARED_MODES if name not in SKIPPED]
-    tensors = [data.real(name, folder) for name in names]
-    cells = {"turned off": name}
-    with turned_off(name):
-        for title, given in ("count given", True), ("count chosen", False):
-            scores = [
-                t.agreement(block_model(t, given, s, 1)) for t in tensors for s in SEEDS
-            ]
-            cells[title] = f"{np.mean(scores):.3f}"
-    return cells
+    tensors = [data.real(name, folders.tensors) for name in TENSORS]
+    tables = [real_tables.load(folders.tables / f"{name}.parquet") for name in TABLES]
+    noise = [kind(np.random.default_rng(0)) for kind in KINDS.values()]
+    with turned_off(step):
+        scores = {
+            "tables": [
+                real_tables.agreement(table.groups[column], found)
+                for table in tables
+                for column, found in real_tables.block_model(table, False, 0, 1).items()
+            ],
+            "tensors": [
+                tensor.agreement(real.block_model(tensor, given, 0, 1))
+                for tensor in tensors
+                for given in (True, False)
+            ],
+            "planted logs": [
+                min(map(adjusted_rand_score, truth, fit(X, shared).mode_labels_))
+                for X, truth, shared in (data.log(name, 0.3) for name in LOGS)
+            ],
+            "planted tables": [not planted.misses(case, 0) for case in planted.CASES],
+            "noise": [max(fit(*own).n_clusters_) == 1 for own in noise],
+        }
+    return {"turned off": step} | {k: f"{np.mean(v):.2f}" for k, v in scores.items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=data.REAL_DATA)
-    folder = parser.parse_args().data
-    if not folder.is_dir():
-        print(f"Skipping: {folder} is absent. See --data.")
+    parser.add_argument("--tensors", type=Path, default=data.REAL_DATA)
+    parser.add_argument("--tables", type=Path, default=data.REAL_TABLES)
+    folders = parser.parse_args()
+    if not (folders.tensors.is_dir() and folders.tables.is_dir()):
+        print("Skipping: the real data are absent. See --tensors and --tables.")
         return
-    names = ["nothing", *SWITCHES]
-    write_table("ablation", Parallel(-1)(delayed(row)(name, folder) for name in names))
+    steps = ["nothing", *SWITCHES]
+    write_table("ablation", Parallel(-1)(delayed(row)(step, folders) for step in steps))
 
 
 if __name__ == "__main__":

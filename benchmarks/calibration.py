@@ -1,4 +1,4 @@
-"""How often the default call finds no clusters where there are none."""
+"""How often the default call is right on noise, and on planted tables."""
 
 import warnings
 
@@ -8,6 +8,7 @@ from joblib import Parallel, delayed
 from benchmarks.report import write_table
 from sktbm import TensorBlockModel
 from tests.noise import KINDS
+from tests.tables import planted
 
 SEEDS = range(40)
 
@@ -22,10 +23,16 @@ def row(kind):
     is_single = np.equal(counts, 1)
     return {
         "noise": kind,
-        "one cluster in mode 0": f"{is_single[:, 0].sum()} of {len(SEEDS)}",
-        "in every mode": f"{is_single.all(axis=1).sum()} of {len(SEEDS)}",
+        "one cluster in every mode": f"{is_single.all(axis=1).sum()} of {len(SEEDS)}",
     }
+
+
+def table_row(case):
+    warnings.simplefilter("ignore")
+    n_right = sum(not planted.misses(case, seed) for seed in range(10))
+    return {"table": case.__name__.replace("_", " "), "right": f"{n_right} of 10"}
 
 
 if __name__ == "__main__":
     write_table("calibration", Parallel(-1)(map(delayed(row), KINDS)))
+    write_table("planted_tables", Parallel(-1)(map(delayed(table_row), planted.CASES)))

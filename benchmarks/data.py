@@ -14,6 +14,7 @@ from sktbm.io import from_frame, from_hyperedges
 from tests.events import events
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+REAL_TABLES = REAL_DATA.with_name("tables")
 SHARED_MODES = {
     "highschool": (0, 1),
     "primaryschool": (0, 1, 2),

@@ -1,4 +1,4 @@
-"""Cluster a tensor in Parquet that is larger than the memory of two Dask workers."""
+"""Cluster Parquet data that are larger than the memory of two Dask workers."""
 
 import argparse
 import os
@@ -15,12 +15,13 @@ import psutil
 import sparse
 from distributed import Client
 from joblib import Parallel, delayed
+from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import data
 from benchmarks.measure import two_workers
 from benchmarks.recipe import recipe
 from benchmarks.report import write_table
-from sktbm import HollowSVD, TensorBlockModel
+from sktbm import HollowSVD, TableBlockModel, TensorBlockModel
 from sktbm._tensor.on_dask.runner import Runner
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import from_frame
@@ -28,6 +29,7 @@ from sktbm.metrics import misclassification_rate
 
 MODES = ["i", "j", "k"]
 ROWS_PER_FILE = 1_500_000
+EVENTS = {"user": 100_000, "item": 20_000, "hour": 168}
 
 
 def write_slab(path, first, height, n):
@@ -100,6 +102,16 @@ class Watch:
         Runner.reduce = self.reduce
         self.done.set()
 
+    def usage(self, client):
+        """Give the cells of a table on what the run took."""
+        client_peak, *worker_peaks = self.peaks.values()
+        return {
+            "passes": self.n_passes,
+            "client with scheduler": f"{client_peak / 1e9:.2f} GB",
+            "largest worker": f"{max(worker_peaks) / 1e9:.2f} GB",
+            "restarts": len(set(self.pids) - set(client.run(os.getpid).values())),
+        }
+
     def _sample(self):
         while not self.done.wait(0.05):
             for pid in filter(psutil.pid_exists, self.peaks):
@@ -122,16 +134,12 @@ def large_row(client, kind, folder):
     before = bytes_shuffled(client)
     with Watch(client) as watch:
         seconds, labels = timed(fit_lazily, kind, folder)
-    client_peak, *worker_peaks = watch.peaks.values()
     return {
         "estimator": f"`{kind.__name__}`",
         "accuracy": f"{accuracy(labels):.4f}",
         "time": f"{seconds:.0f} s",
-        "passes": watch.n_passes,
         "shuffled": f"{(bytes_shuffled(client) - before) / 1e9:.1f} GB",
-        "client with scheduler": f"{client_peak / 1e9:.2f} GB",
-        "largest worker": f"{max(worker_peaks) / 1e9:.2f} GB",
-        "restarts": len(set(watch.pids) - set(client.run(os.getpid).values())),
+        **watch.usage(client),
     }
 
 
@@ -148,6 +156,45 @@ def large_table(client, n, limit):
         {"": key} | {row["estimator"]: row[key] for row in rows} for key in rows[0]
     ]
     write_table("dask_large", [row for row in columns if row[""] != "estimator"])
+
+
+def write_events(path, seed):
+    """Sample rows in which user u favours the items and the hours of kind u % 8."""
+    rng, size = np.random.default_rng(seed), ROWS_PER_FILE
+    user = rng.integers(EVENTS["user"], size=size)
+    columns = {"user": user}
+    for name in "item", "hour":
+        kind = np.where(rng.random(size) < 0.5, user % 8, rng.integers(8, size=size))
+        columns[name] = 8 * rng.integers(EVENTS[name] // 8, size=size) + kind
+    pd.DataFrame(columns).to_parquet(path)
+
+
+def table_of_events(client, n_files, limit):
+    with tempfile.TemporaryDirectory() as folder:
+        calls = (
+            delayed(write_events)(Path(folder, f"{seed}.parquet"), seed)
+            for seed in range(n_files)
+        )
+        Parallel(-1, prefer="threads")(calls)
+        with Watch(client) as watch:
+            fit = TableBlockModel(random_state=0).fit
+            seconds, model = timed(fit, dd.read_parquet(folder))
+    members = {name: model.members(name) for name in EVENTS}
+    scores = [
+        adjusted_rand_score(m[name] % 8, m["cluster"]) for name, m in members.items()
+    ]
+    n_rows = n_files * ROWS_PER_FILE
+    cells = {
+        "rows": f"{n_rows:,}: {24 * n_rows / 1e9:.1f} GB in pandas",
+        "workers' limit": f"2 × {limit}",
+        "clusters chosen; 8 planted": " × ".join(map(str, model.n_clusters_.values())),
+        "worst ARI": f"{min(scores):.4f}",
+        "time": f"{seconds:.0f} s",
+        **watch.usage(client),
+    }
+    write_table(
+        "dask_table", [{"": k, "`TableBlockModel`": v} for k, v in cells.items()]
+    )
 
 
 def small_table(client):
@@ -181,14 +228,17 @@ def small_table(client):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["small", "large"])
+    parser.add_argument("--only", choices=["small", "large", "table"])
     parser.add_argument("--size", type=int, default=136_000, help="of each mode; even")
+    parser.add_argument("--files", type=int, default=100, help="of the table")
     parser.add_argument("--limit", default="1.6GB", help="of each worker's memory")
     options = parser.parse_args()
     with two_workers(options.limit) as cluster, Client(cluster) as client:
-        if options.only != "small":
+        if options.only in (None, "table"):
+            table_of_events(client, options.files, options.limit)
+        if options.only in (None, "large"):
             large_table(client, options.size, options.limit)
-        if options.only != "large":
+        if options.only in (None, "small"):
             small_table(client)
 
 

@@ -7,10 +7,10 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sktbm._algorithms.modularity import modularity
-from sktbm._estimators.aggregator import Aggregator
 from sktbm._estimators.base import TensorEstimator
-from sktbm._estimators.table_block_model import TableBlockModel
-from sktbm._estimators.tensor_block_model import TensorBlockModel
+from sktbm._estimators.paper.aggregator import Aggregator
+from sktbm._estimators.table_model.estimator import TableBlockModel
+from sktbm._estimators.tensor_model.estimator import TensorBlockModel
 from sktbm._tensor import as_tensor
 
 

@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from sktbm._algorithms.block_model.parameters import estimate
 from sktbm._checks import check_integer, check_shared_modes
 from sktbm._estimators.block_fitting import check_settings
-from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import make_generator
-from sktbm._estimators.table_block_model import TableBlockModel
-from sktbm._estimators.tensor_block_model import TensorBlockModel
+from sktbm._estimators.table_model.estimator import TableBlockModel
+from sktbm._estimators.tensor_model.cluster_counts import check_groups
+from sktbm._estimators.tensor_model.estimator import TensorBlockModel
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.parts import Table
 from sktbm._table.results import make_frame, own_name

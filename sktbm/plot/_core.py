@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._estimators.table_block_model import TableBlockModel
+from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._explain.relations import lift_matrix

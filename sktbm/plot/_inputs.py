@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._checks import check_memory, is_sequence
-from sktbm._estimators.table_block_model import TableBlockModel
+from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._table.vocabulary import (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._checks import check_integer
-from sktbm._estimators.table_block_model import TableBlockModel
+from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._tensor import Tensor
 from sktbm._text import spell
 from sktbm.plot._inputs import Mode, read_clustered

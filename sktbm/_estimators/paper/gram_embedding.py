@@ -12,7 +12,7 @@ from sktbm._algorithms.embedding import (
     unit_rows,
 )
 from sktbm._checks import check_integer, check_mode, check_option
-from sktbm._estimators.gram_base import GramEstimator
+from sktbm._estimators.paper.gram_base import GramEstimator
 from sktbm._estimators.parameters import make_generator
 from sktbm._tensor.threads import single_blas_thread
 

@@ -7,7 +7,7 @@ from sklearn.base import OneToOneFeatureMixin
 
 from sktbm._algorithms.trimming import Trim, trim_gram
 from sktbm._checks import check_mode
-from sktbm._estimators.gram_base import GramEstimator
+from sktbm._estimators.paper.gram_base import GramEstimator
 from sktbm._estimators.parameters import check_trim_rule
 from sktbm._estimators.tensor_output import TensorTransformerMixin
 from sktbm._tensor import Tensor

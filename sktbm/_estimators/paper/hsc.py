@@ -9,12 +9,12 @@ from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.new_slices import recognise
 from sktbm._algorithms.trimming import TrimRule, trim_gram
 from sktbm._checks import check_integer, check_option, is_sequence
+from sktbm._estimators.paper.spectral_base import SpectralClusterer
 from sktbm._estimators.parameters import (
     check_cluster_count,
     check_one_per_mode,
     check_trim_rule,
 )
-from sktbm._estimators.spectral_base import SpectralClusterer
 from sktbm._tensor import Tensor
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from sktbm._algorithms.embedding import gram_spectrum, merge_twins
 from sktbm._algorithms.trimming import Trim, trim_gram
-from sktbm._estimators.gram_base import GramEstimator
+from sktbm._estimators.paper.gram_base import GramEstimator
+from sktbm._estimators.paper.spectral_base import SpectralClusterer
 from sktbm._estimators.parameters import check_trim_rule
-from sktbm._estimators.spectral_base import SpectralClusterer
 from sktbm._tensor import Tensor
 
 

@@ -8,8 +8,8 @@ from sktbm._algorithms.aggregate_svd import fit_aggregate, project_aggregate
 from sktbm._algorithms.embedding import check_embedding_size
 from sktbm._algorithms.modularity import modularity
 from sktbm._checks import check_mode
+from sktbm._estimators.paper.spectral_base import SpectralClusterer
 from sktbm._estimators.parameters import check_trim_rule
-from sktbm._estimators.spectral_base import SpectralClusterer
 from sktbm._tensor import Tensor
 
 

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktbm._algorithms.block_model.memberships import dense_memberships, unpack
 from sktbm._checks import check_memory, memory_limit
-from sktbm._estimators import stored_block_model
 from sktbm._estimators.base import TensorEstimator
+from sktbm._estimators.tensor_model import migration
 from sktbm._estimators.versions import UNVERSIONED, Release
 from sktbm._tensor.export import make_coo
 
@@ -96,7 +96,7 @@ class BlockAttributes(TensorEstimator):
     @BuiltOnAccess
     def linkage_(self) -> list[np.ndarray | None]:
         """For each mode, the tree above its clusters."""
-        if stored_block_model.is_format_1(self._classifier):
+        if migration.is_format_1(self._classifier):
             raise AttributeError(
                 "This model was stored by a release that had no linkage_. Refit it."
             )
@@ -114,13 +114,13 @@ class BlockAttributes(TensorEstimator):
     def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
         # Release 0.2.0 wrote no version either, but has the sparse core.
         if release == UNVERSIONED and "_classifier" in state and "_core" not in state:
-            return stored_block_model.add_sparse_state(state)
+            return migration.add_sparse_state(state)
         if "core" in state.get("_classifier", ()):
-            return state | {"_classifier": stored_block_model.as_relations(state)}
+            return state | {"_classifier": migration.as_relations(state)}
         return state
 
     def _check_lifts(self) -> None:
-        if stored_block_model.is_format_1(self._classifier):
+        if migration.is_format_1(self._classifier):
             raise NoLiftsError(
                 "This model was stored by a release that kept no lifts. Refit it."
             )

@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.utils import Tags
 
 from sktbm._checks import check_integer, check_option
-from sktbm._estimators import table_checks
-from sktbm._estimators.table_description import TableDescription
-from sktbm._estimators.table_fitting import fit_clusters
-from sktbm._estimators.table_warm_start import check_same_bins, check_same_layout
+from sktbm._estimators.table_model import checks
+from sktbm._estimators.table_model.description import TableDescription
+from sktbm._estimators.table_model.fitting import fit_clusters
+from sktbm._estimators.table_model.warm_start import check_same_bins, check_same_layout
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
 from sktbm._explain.clusters import TableClusters
@@ -232,14 +232,14 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             check_same_layout(layout, earlier.layout, self.columns is not None)
             layout = earlier.layout
         table = Table(frame, layout)
-        counts = table_checks.check_counts(self.n_clusters, layout)
+        counts = checks.check_counts(self.n_clusters, layout)
         rules = check_bins(self.bins, layout)
         if earlier:
             check_same_bins(rules, self._bins, earlier)
             bins = [own.bins for own in earlier.vocabularies]
         else:
             bins = settle_bins(table, rules)
-        vocabularies = table_checks.learn_vocabularies(table, bins, rules)
+        vocabularies = checks.learn_vocabularies(table, bins, rules)
         clusters = fit_clusters(self, table, vocabularies, counts, earlier)
         binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}
         kept, library = [c for c in layout.modes if c not in binned], library_of(X)

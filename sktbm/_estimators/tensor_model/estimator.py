@@ -19,11 +19,11 @@ from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise
 from sktbm._checks import check_memory, check_mode
-from sktbm._estimators import stored_block_model
-from sktbm._estimators.block_attributes import BlockAttributes, NeedsLifts
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
-from sktbm._estimators.cluster_counts import check_groups
 from sktbm._estimators.parameters import check_cells
+from sktbm._estimators.tensor_model import migration
+from sktbm._estimators.tensor_model.attributes import BlockAttributes, NeedsLifts
+from sktbm._estimators.tensor_model.cluster_counts import check_groups
 from sktbm._tensor import MemoryTensor, Tensor
 
 
@@ -34,11 +34,12 @@ class TensorBlockModel(
 
     The model is ``Y[i₁, …, i_d] ~ Poisson(θ₁[i₁] ⋯ θ_d[i_d] · core[z₁[i₁], …,
     z_d[i_d]])``, where `z` are the clusters and `θ` the activities [3]_. Indices are
-    moved and clusters are merged and split while the evidence rises [1]_ [2]_. The
-    search starts from a regularised SVD [4]_, Louvain's communities [5]_ or the hollow
-    Gram matrices [6]_. Only the non-empty blocks are held, so there may be thousands of
-    clusters. Signed entries are modelled as a positive and a negative part. This is
-    the estimator to try first on real data.
+    moved and clusters are merged and split while the evidence rises [1]_ [2]_. That is
+    added up over each pair of modes and the joint tensor, as a composite likelihood
+    [7]_. The search starts from a regularised SVD [4]_, Louvain's communities [5]_ or
+    the hollow Gram matrices [6]_. Only the non-empty blocks are held, so there may be
+    thousands of clusters. Signed entries are modelled as a positive and a negative
+    part. This is the estimator to try first on real data.
 
     Parameters
     ----------
@@ -49,7 +50,8 @@ class TensorBlockModel(
         mode. A sequence has one entry per mode; None leaves that mode unclustered, so
         that each of its indices is its own cluster.
     mode : int, default=0
-        The mode whose slices are the samples, for `labels_` and `predict`.
+        The mode whose slices are the samples, for `labels_` and `predict`. It does not
+        change the clusters.
     shared_modes : sequence of int, or list of them, default=None
         Modes that index the same things and get one clustering, such as ``(0, 1)``
         for the two ends of a tie. Their diagonal is no evidence. Among their
@@ -61,6 +63,7 @@ class TensorBlockModel(
         How magnitudes are transformed. "log" takes ``1 + log y`` of those above 1.
         "scaled_log" first divides by the smallest in each layer, so no unit matters.
         "auto" takes that if the counts are far burstier than Poisson, else "raw".
+        Its search also damps the sums of any pair of modes that repeats itself.
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
         a warning, where `memberships_` or `core_` would pass the memory limit.
@@ -107,11 +110,13 @@ class TensorBlockModel(
         The transform used. Where the unit is 1, "scaled_log" is just "log".
     dispersion_ : float
         How many counts weigh as much as one independent Poisson count: about 1 for
-        such data, 2 for an undirected network, and more for bursts.
+        such data, 2 for an undirected network, and more for bursts. It is the joint
+        tensor's, which is worth no more events than any pair of modes; where the fit
+        has no joint tensor, it is the largest pair's.
     lower_bound_ : float
-        The log probability of the labels and the transformed entries, divided by
-        `dispersion_`, with the core integrated out. It bounds that of the entries
-        alone. It cannot compare models, since each has its own `dispersion_` and
+        The composite evidence: the log odds of the clusters over one in every mode,
+        added up over the pairs of modes and the joint tensor, with the cores integrated
+        out. It cannot compare models, since each has its own dispersions and
         `counts_`: use :func:`~sktbm.metrics.likelihood_scorer`.
     lower_bounds_ : ndarray
         The same before the last refinement and after each sweep. It never falls.
@@ -139,6 +144,8 @@ class TensorBlockModel(
        2008.
     .. [6] I. Välimaa and L. Leskelä, "Consistent spectral clustering in sparse tensor
        block models".
+    .. [7] C. Varin, N. Reid and D. Firth, "An overview of composite likelihood
+       methods", Statistica Sinica 21, 2011.
 
     Examples
     --------
@@ -371,8 +378,8 @@ class TensorBlockModel(
                 "X has negative entries, but the model was fitted on none, so it has "
                 "no rates for them. Remove them, or refit on signed data."
             )
-        if stored_block_model.is_format_1(self._classifier):
-            weights = stored_block_model.memberships_in_format_1(self, tensor)
+        if migration.is_format_1(self._classifier):
+            weights = migration.memberships_in_format_1(self, tensor)
         else:
             weights = memberships_of(tensor, mode, self._classifier)
         sources = recognise(self._fingerprints, tensor.fingerprints(mode))

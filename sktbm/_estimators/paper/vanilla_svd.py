@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sktbm._algorithms.embedding import gram_spectrum
-from sktbm._estimators.gram_base import GramEstimator
-from sktbm._estimators.spectral_base import SpectralClusterer
+from sktbm._estimators.paper.gram_base import GramEstimator
+from sktbm._estimators.paper.spectral_base import SpectralClusterer
 from sktbm._tensor import Tensor
 
 

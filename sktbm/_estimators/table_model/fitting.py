@@ -15,8 +15,8 @@ from sktbm._algorithms.block_model.parameters import Estimate
 from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
-from sktbm._estimators.table_checks import limit_counts
-from sktbm._estimators.table_warm_start import earlier_labels, inherit_numbers
+from sktbm._estimators.table_model.checks import limit_counts
+from sktbm._estimators.table_model.warm_start import earlier_labels, inherit_numbers
 from sktbm._explain.clusters import TableClusters
 from sktbm._table.parts import Table
 from sktbm._table.vocabulary import (

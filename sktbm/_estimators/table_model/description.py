@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sktbm._checks import is_sequence
-from sktbm._estimators.table_input import TableEstimator, _as_table
+from sktbm._estimators.table_model.input import TableEstimator, _as_table
 from sktbm._explain import hierarchy, traits
 from sktbm._explain.clusters import TableClusters
 from sktbm._explain.labels import check_labels, read_labels
