@@ -70,7 +70,7 @@ def cell_log_lifts(
 
 def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:
     """Give the log of each cell's share under independence."""
-    logs = (np.log(np.append(np.maximum(own, 1e-300), 1)) for own in core.degrees)
+    logs = (np.log(np.append(np.maximum(mass, 1e-300), 1)) for mass in core.degrees)
     return sum(map(np.take, logs, cells), np.zeros(cells.shape[1]))
 
 
@@ -81,9 +81,9 @@ def _shares(core: MemoryTensor, cells: np.ndarray, is_known: np.ndarray) -> np.n
     shares = np.ones(len(kinds))
     for kind in commonest:
         if len(modes := np.flatnonzero(patterns[:, kind]).tolist()) > 1:
-            blocks, own = core.aggregate(modes), np.flatnonzero(kinds == kind)
-            at = locate_cells(cells[:, own][modes], blocks.coords)
-            shares[own] = np.append(blocks.values, 0)[at]
+            blocks, rows = core.aggregate(modes), np.flatnonzero(kinds == kind)
+            at = locate_cells(cells[:, rows][modes], blocks.coords)
+            shares[rows] = np.append(blocks.values, 0)[at]
     if (rest := ~np.isin(kinds, commonest)).any():
         ordered = core.aggregate(range(core.order))
         wanted = np.ascontiguousarray(np.where(is_known, cells, -1).T[rest])

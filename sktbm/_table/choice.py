@@ -1,4 +1,4 @@
-"""Choosing a column's bins, from its survey and the user's rule."""
+"""Choosing a column's bins, from a summary of its values and the user's rule."""
 
 import warnings
 from typing import Any
@@ -10,8 +10,8 @@ from sktbm._table.survey import MOST_BINS, Survey
 from sktbm._table.time_text import CLOCK, ISO, LOOSE, from_text
 from sktbm._table.times import DAY, HOUR
 
-_LADDER: tuple[str, ...] = ("1us", "100us", "10ms", "1s", "10s", "1m", "5m", "15m")
-_LADDER += ("1h", "2h", "1d", "1w", "1mo", "1y", "10y", "100y")
+_LENGTHS: tuple[str, ...] = ("1us", "100us", "10ms", "1s", "10s", "1m", "5m", "15m")
+_LENGTHS += ("1h", "2h", "1d", "1w", "1mo", "1y", "10y", "100y")
 _DEFAULT_QUANTILES = 10
 # This share of a column's values or rows speaks for all of it.
 NEARLY_ALL = 0.9
@@ -109,7 +109,7 @@ def _choose_for_times(survey: Survey) -> str:
     if step % DAY and span >= 28 * DAY - max(step, HOUR):
         return "hour_of_week"
     least = max(span / (MOST_BINS - 1), min(step or DAY, DAY) / 2)
-    return next((own for own in _LADDER if length_of(own) > least), _LADDER[-1])
+    return next((rule for rule in _LENGTHS if length_of(rule) > least), _LENGTHS[-1])
 
 
 def _spans_days(survey: Survey) -> bool:

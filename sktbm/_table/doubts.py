@@ -31,7 +31,9 @@ def doubt_reading(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str |
         texts, n_rows = keys[keys != ""], n_rows[keys != ""]
         if not len(texts):
             return None
-        return _doubt_times(texts, n_rows) or (None if is_label else _doubt_text(texts))
+        return _warning_for_times(texts, n_rows) or (
+            None if is_label else _warning_for_amounts(texts)
+        )
     if is_label or not len(keys) or keys.dtype.kind not in "fO":
         return None
     if not isinstance(keys[0], Real | Decimal):
@@ -54,7 +56,7 @@ def have_lost_digits(keys: np.ndarray) -> bool:
     return bool((sizes >= 2.0 ** (np.finfo(keys.dtype).nmant + 1)).any())
 
 
-def doubt_matches(keys: np.ndarray, is_known: np.ndarray, known: np.ndarray) -> Any:
+def find_near_match(keys: np.ndarray, is_known: np.ndarray, known: np.ndarray) -> Any:
     """Give a later key and its like in `fit`, if most keys differ only in form."""
     n_exact = np.count_nonzero(is_known)
     if 2 * n_exact >= len(keys) or not len(known):
@@ -86,7 +88,7 @@ def _sample(texts: np.ndarray) -> np.ndarray:
     return texts[:: len(texts) // 100 + 1]
 
 
-def _doubt_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
+def _warning_for_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
     sample = _sample(texts)
     fits = [[form for form in forms_of(text) if form is not LOOSE] for text in sample]
     if np.mean(list(map(bool, fits))) <= NEARLY_ALL:
@@ -114,7 +116,7 @@ def _doubt_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
     )
 
 
-def _doubt_text(texts: np.ndarray) -> str | None:
+def _warning_for_amounts(texts: np.ndarray) -> str | None:
     sample = _sample(texts)
     numbers = [text for text in sample if _NUMBER.fullmatch(text)]
     amounts = [text for text in numbers if _AMOUNT.search(text)]

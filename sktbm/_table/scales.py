@@ -32,7 +32,7 @@ from sktbm._table.time_text import (
 )
 
 # So many numbers are looked at to guess whether they are ids, which hash quicker.
-_GLANCE = 100
+_FIRST_FEW = 100
 
 
 class _Scale(NamedTuple):
@@ -107,7 +107,7 @@ class Column:
             kind = "times" if len(array) else "empty"
             return _Scale(kind, times.from_array(array, typed[1]), codes)
         numbers = backends.read_numbers(self.table, self.name)
-        if numbers is not None and _has_fractions(numbers[:_GLANCE]):
+        if numbers is not None and _has_fractions(numbers[:_FIRST_FEW]):
             numbers = _as_floats(numbers)
             return _Scale("numbers", *_without(np.isnan(numbers), numbers, slice(None)))
         return self._scale_of_keys(*self._distinct)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sktbm._table.bins import Bins, check_rule
 from sktbm._table.choice import NEARLY_ALL, choose_bins
-from sktbm._table.doubts import doubt_matches, have_lost_digits
+from sktbm._table.doubts import find_near_match, have_lost_digits
 from sktbm._table.encoding import encode
 from sktbm._table.index import Factorized, locate, sort_keys, union
 from sktbm._table.layout import Layout
@@ -85,7 +85,7 @@ class Vocabulary(NamedTuple):
         if keys.dtype.kind == "f" and self.keys.dtype.kind in "iu":
             keys = _as_ids(keys, warn)
         found = locate(keys, self.keys, f"Column {name!r}, now and in fit")
-        if pair := doubt_matches(keys, found >= 0, self.keys):
+        if pair := find_near_match(keys, found >= 0, self.keys):
             warn(
                 "has values that count as new, though most differ from those of fit "
                 f"only in form, as {pair[0]!r} does from {pair[1]!r}. Write them as in "

@@ -11,25 +11,30 @@ WEAK = 1.1
 def clearest(sections: Sections) -> list[Cluster]:
     """Choose a few clusters that explain much, and that each tell something new."""
 
-    def clarity(own: Cluster) -> tuple[bool, bool, bool, float]:
-        partner = own.favourite[1]
+    def clarity(cluster: Cluster) -> tuple[bool, bool, bool, float]:
+        partner = cluster.favourite[1]
         gain = partner.gain if partner and len(partner.clusters) == 1 else 0
-        gain = own.share * own.traits[0].strength if own.traits else gain
-        is_headed = (own.mode, own.at) in sections.names.headings
+        gain = cluster.share * cluster.traits[0].strength if cluster.traits else gain
+        is_headed = (cluster.mode, cluster.at) in sections.names.headings
         # The traits of bins tend to repeat their name, as "hour 8" does.
-        is_plain = sections.clusters.vocabularies[own.mode].bins is None
-        return is_headed, is_plain and bool(own.traits), own.size > 1, round(gain, 9)
+        is_plain = sections.clusters.vocabularies[cluster.mode].bins is None
+        return (
+            is_headed,
+            is_plain and bool(cluster.traits),
+            cluster.size > 1,
+            round(gain, 9),
+        )
 
     chosen: list[Cluster] = []
     told: set[object] = set()
-    found = [own for column in sections.columns for own in column.by_share]
-    for own in sorted(found, key=clarity, reverse=True):
-        partners = partner.clusters if (partner := own.favourite[1]) else {}
+    found = [cluster for column in sections.columns for cluster in column.by_share]
+    for cluster in sorted(found, key=clarity, reverse=True):
+        partners = partner.clusters if (partner := cluster.favourite[1]) else {}
         # Without a trait, a cluster that was named as a partner would only repeat that.
-        news = own.traits[0][2:4] if own.traits else (own.mode, own.at)
-        has_room = sum(c.mode == own.mode for c in chosen) < _MOST_OF_A_COLUMN
-        if has_room and news not in told and (own.traits or partners):
-            chosen.append(own)
+        news = cluster.traits[0][2:4] if cluster.traits else (cluster.mode, cluster.at)
+        has_room = sum(c.mode == cluster.mode for c in chosen) < _MOST_OF_A_COLUMN
+        if has_room and news not in told and (cluster.traits or partners):
+            chosen.append(cluster)
             groups = map(sections.layout.group_of, partners)
             told |= {news, *zip(map(min, groups), partners.values(), strict=True)}
     return chosen[:_MOST_CLEAREST]
@@ -73,4 +78,4 @@ def undivided(sections: Sections) -> list[tuple[list[int], str]]:
 def nearly_unique(sections: Sections) -> list[int]:
     """List the columns that are like the ids of rows."""
     vocabularies = sections.clusters.vocabularies
-    return [mode for mode, own in enumerate(vocabularies) if own.is_nearly_unique]
+    return [mode for mode, values in enumerate(vocabularies) if values.is_nearly_unique]

@@ -63,10 +63,10 @@ class Names:
 
     def values(self, mode: int) -> str:
         """Say how many values a column has, or how it was binned."""
-        own = self.clusters.vocabularies[mode]
-        if own.bins is None or own.size == 1:
-            return counted(own.size, "value")
-        return f"{len(own.keys):,} {name_bins(own.bins)}"
+        vocabulary = self.clusters.vocabularies[mode]
+        if vocabulary.bins is None or vocabulary.size == 1:
+            return counted(vocabulary.size, "value")
+        return f"{len(vocabulary.keys):,} {name_bins(vocabulary.bins)}"
 
 
 def title(column: object) -> str:

@@ -35,14 +35,16 @@ def as_text(top: str, sections: Sections) -> str:
             break_on_hyphens=False,
         )
     shown = [
-        own for own in sections.columns if own.group in sections.ranked[:_MOST_COLUMNS]
+        part
+        for part in sections.columns
+        if part.group in sections.ranked[:_MOST_COLUMNS]
     ]
     lines += ["", _KEY] * bool(shown)
     for section in shown:
         lines += ["", *_table(section, _MOST_CLUSTERS // len(shown), sections.names)]
     if n_left := len(sections.columns) - len(shown):
         lines += ["", f"The page has the clusters of {counted(n_left, 'more column')}."]
-    cut = (own if len(own) <= _WIDTH else own[: _WIDTH - 1] + "…" for own in lines)
+    cut = (line if len(line) <= _WIDTH else line[: _WIDTH - 1] + "…" for line in lines)
     return "\n".join(map(str.rstrip, cut))
 
 
@@ -53,16 +55,16 @@ def _table(section: Section, most: int, names: Names) -> list[str]:
     which = f"the {len(rows)} largest of " * (len(rows) < count)
     called = [
         shorten(
-            names.headings.get((mode, own.at)) or names.cluster(mode, own.at),
+            names.headings.get((mode, row.at)) or names.cluster(mode, row.at),
             _NAME_WIDTH,
         )
-        for own in rows
+        for row in rows
     ]
     width = max(map(len, called))
     lines = [f"{head}: {which}{counted(count, 'cluster')}"]
-    for own, name in zip(rows, called, strict=True):
-        number, share = f"#{own.number}", percent(own.share)
-        lines.append(f"{number:>4} {share:>5}  {name:{width}}  {_remark(own, names)}")
+    for row, name in zip(rows, called, strict=True):
+        number, share = f"#{row.number}", percent(row.share)
+        lines.append(f"{number:>4} {share:>5}  {name:{width}}  {_remark(row, names)}")
     return lines
 
 
@@ -72,11 +74,11 @@ def _remark(cluster: Cluster, names: Names) -> str:
         return names.described[cluster.mode][cluster.at].name
     if cluster.traits:
         trait = cluster.traits[0]
-        own, overall = trait.observed, trait.expected
+        observed, overall = trait.observed, trait.expected
         if trait.value is not None:
-            return f"{percent(own)} {say(trait)} (all rows: {percent(overall)})"
-        mean = f"average {title(trait.by)} {amount(own, overall)}"
-        return f"{mean} (all rows: {amount(overall, own)})"
+            return f"{percent(observed)} {say(trait)} (all rows: {percent(overall)})"
+        mean = f"average {title(trait.by)} {amount(observed, overall)}"
+        return f"{mean} (all rows: {amount(overall, observed)})"
     if (partner := cluster.favourite[1]) is None:
         return ""
     others = [
