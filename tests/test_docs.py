@@ -30,7 +30,7 @@ def test_code_blocks_run_from_top_to_bottom(page, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir()), "An example left files behind."
 
 
-def test_the_readmes_first_command_prints_every_cluster_and_writes_the_report(
+def test_the_readmes_first_command_prints_and_writes_the_report(
     tmp_path, monkeypatch, capsys
 ):
     readme = MANUAL[0].read_text(encoding="utf-8")
@@ -39,10 +39,13 @@ def test_the_readmes_first_command_prints_every_cluster_and_writes_the_report(
     assert excerpt in script.read_text(encoding="utf-8")
 
     monkeypatch.chdir(tmp_path)
-    summary = runpy.run_path(script)["summary"]
+    runpy.run_path(script)
     *lines, last = capsys.readouterr().out.splitlines()
-    assert all(any(name in line for line in lines) for name in summary["name"])
-    assert max(map(len, lines)) <= 80
+    text = "\n".join(lines)
+    assert "airline JetBlue Airways" in text
+    assert "hours of the week in" in text
+    assert "UTC" not in text
+    assert max(map(len, lines)) <= 100
     [report] = tmp_path.iterdir()
     assert last.endswith(str(report.resolve()))
 

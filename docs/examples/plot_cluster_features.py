@@ -70,8 +70,8 @@ print(scores.T.add_prefix("fold ").assign(mean=scores.mean()).round(3))
 
 gains = scores.drop(columns="no aircraft").sub(scores["no aircraft"], axis=0)
 _, ax = plt.subplots(figsize=(7, 2.5), layout="constrained")
-for fold, own in gains.iterrows():
-    ax.plot(own, own.index, "o", label=f"fold {fold}")
+for fold, gain in gains.iterrows():
+    ax.plot(gain, gain.index, "o", label=f"fold {fold}")
 ax.axvline(0, color="grey")
 ax.set(xlabel="ROC AUC gained by knowing the aircraft", ylim=(2.5, -0.5))
 ax.legend()

@@ -50,8 +50,9 @@ scores = model.score_samples(received)
 
 _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 edges = np.linspace(scores.min(), scores.max(), 40)
-for label, own in ("as flown", scores[~is_wrong]), ("made wrong", scores[is_wrong]):
-    ax.hist(own, edges, weights=np.full(len(own), 1 / len(own)), alpha=0.6, label=label)
+for label, part in ("as flown", scores[~is_wrong]), ("made wrong", scores[is_wrong]):
+    shares = np.full(len(part), 1 / len(part))
+    ax.hist(part, edges, weights=shares, alpha=0.6, label=label)
 ax.set(xlabel="log lift (0 is chance)", ylabel="share of the flights")
 ax.legend()
 plt.show()
