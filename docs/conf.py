@@ -21,7 +21,7 @@ templates_path = ["templates"]
 exclude_patterns = ["examples", "templates"]
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 
 autodoc_typehints = "none"
 autodoc_default_options = {
