@@ -46,6 +46,7 @@ def planted_model(table):
     model._state |= {
         "labels": [np.arange(30) % 3] * order,
         "orders": [np.arange(3)] * order,
+        "numbers": [np.arange(3)] * order,
         "lifts": lifts,
         "block_weights": lifts["core"]
         | {"values": lifts["core"]["values"] * len(table)},
