@@ -37,7 +37,7 @@ def _unclipped(problem, fit, group, pairs):
     return np.array([merges.core_losses(core, group, pairs, 1) for core in cores])
 
 
-def _all_trees(problem, fit):
+def _all_trees(problem, fit, _):
     return fit, [tree.merge_tree(problem, fit, group) for group in problem.groups]
 
 

@@ -66,12 +66,12 @@ def test_a_hundred_columns_keep_the_pairs_that_matter():
     halves = np.where(
         rng.random((3000, 100)) < 0.6, hidden, rng.integers(2, size=(3000, 100))
     )
-    halves[:, 30:] = rng.integers(2, size=(3000, 70))
+    halves[:, 70:] = rng.integers(2, size=(3000, 30))
     table = 2 * rng.integers(4, size=halves.shape) + halves
     model = TableBlockModel(random_state=0).fit(table[:2400])
     counts = list(model.n_clusters_.values())
-    assert counts[:30] == [2] * 30
-    assert counts[30:].count(1) >= 67
+    assert counts[:70] == [2] * 70
+    assert counts[70:].count(1) >= 29
     assert model.score(table[2400:]) > 1
     assert len(model.summary()) == sum(counts)
 

@@ -102,7 +102,7 @@ def fit_block_model(
 
     # Cut: merge each group into a tree, and take the level that was asked for.
     finest = fit
-    fit, trees = supported_trees(problem, fit)
+    fit, trees = supported_trees(problem, fit, is_settled)
     fit = down_to_given(problem, fit, trees, rng)
     fit, caps = cut_trees(problem, fit, trees, settings.max_clusters, shape, is_settled)
 

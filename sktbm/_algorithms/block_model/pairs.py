@@ -10,7 +10,7 @@ import numpy as np
 from sktbm._algorithms.block_model.counts import damp, observation_sizes
 from sktbm._algorithms.block_model.model import Group, Labels
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.relations import Relation, are_sampled
 from sktbm._tensor import MemoryTensor, Tensor
 
 # Counts that vary more than this many times as much as Poisson ones are bursty.
@@ -18,7 +18,7 @@ _BURSTY = 2
 # So few free cells, as in two five-point scales, cannot tell bursts from clusters.
 _FEW_CELLS = 16
 # With more modes, nearly every entry is alone in its block of the joint tensor.
-_MOST_JOINT = 5
+MOST_JOINT = 5
 # A mode keeps this many partners, so that a sweep's time grows only as the modes do.
 _PARTNERS = 9
 # They are chosen on a sample, of so many entries in all pairs together.
@@ -107,14 +107,14 @@ class Sums:
     @cached_property
     def joint(self) -> Relation | None:
         """The tensor without the modes that others determine, if it adds to pairs."""
-        is_sampled = any(pair.coverage < 0.99 for pair in self.pairs)
+        is_sampled = are_sampled(self.pairs)
         shared = {m for g in self.groups if len(g.modes) > 1 for m in g.modes}
         # A row's id determines all else, but it is the id that adds nothing.
         sizes, n_entries = self.tensor.shape, self.tensor.n_entries
         ids = {m for m, size in enumerate(sizes) if n_entries <= _TYPOS * size}
         modes = [mode for mode in self.whole.modes if mode not in ids]
         kept = [m for m in modes if m in shared or self.owners[m].keys() <= ids]
-        if not 3 - is_sampled <= len(kept) <= _MOST_JOINT:
+        if not 3 - is_sampled <= len(kept) <= MOST_JOINT:
             return None
         if len(kept) == self.tensor.order:
             return self.whole

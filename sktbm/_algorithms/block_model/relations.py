@@ -60,3 +60,8 @@ class Relation:
     def dispersion_around(self, labels: Labels) -> float:
         """Estimate the dispersion around the blocks of `labels`, with no prior."""
         return self.dispersion.around(self.core(labels), labels, prior_cells=1e-9)
+
+
+def are_sampled(pairs: Sequence[Relation]) -> bool:
+    """Tell whether some pair has seen only a part of the entries."""
+    return any(pair.coverage < 0.99 for pair in pairs)

@@ -9,6 +9,7 @@ import numpy as np
 from sktbm._algorithms.block_model.evidence import reassessed
 from sktbm._algorithms.block_model.model import Fit, Group, consecutive
 from sktbm._algorithms.block_model.moves import move
+from sktbm._algorithms.block_model.pairs import MOST_JOINT
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.tree import Tree, merge_tree
 from sktbm._checks import memory_limit
@@ -39,13 +40,15 @@ class Caps(NamedTuple):
     by_memory: list[int]
 
 
-def supported_trees(problem: Problem, fit: Fit) -> tuple[Fit, list[Tree]]:
+def supported_trees(
+    problem: Problem, fit: Fit, is_settled: bool
+) -> tuple[Fit, list[Tree]]:
     """Undo the splits that only the joint tensor's repeats paid for; give the trees."""
     trees = []
     for group in problem.groups:
         tree = merge_tree(problem, fit, group)
         parents = _pruned(tree, tree.sure_losses - tree.savings)
-        if not group.given and parents.max() + 1 < fit.count(group):
+        if not (group.given or is_settled) and parents.max() + 1 < fit.count(group):
             fit = reassessed(fit.merged(group, parents))
             tree = merge_tree(problem, fit, group)
         trees.append(tree)
@@ -112,7 +115,8 @@ def _within_memory(
 
     counts, limit = dict(wanted), memory_limit()
     free = [group for group in counts if group.n_clusters == "auto"]
-    for size_of in memberships, core:
+    # With many modes, even two clusters each would be too many for a dense core.
+    for size_of in (memberships, core) if len(shape) <= MOST_JOINT else [memberships]:
         # Where the other counts alone pass the limit, giving way would not help.
         if size_of(counts | dict.fromkeys(free, 1)) <= limit:
             while size_of(counts) > limit:

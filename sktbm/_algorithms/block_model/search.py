@@ -15,6 +15,7 @@ from sktbm._algorithms.block_model.merges import merge
 from sktbm._algorithms.block_model.model import Fit, Group, Labels
 from sktbm._algorithms.block_model.moves import move
 from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.relations import are_sampled
 from sktbm._algorithms.block_model.significance import (
     significant_groups,
     sure_evidence,
@@ -125,7 +126,7 @@ class Search:
         """Do without a vast joint core, if the pairs alone pay for the clusters."""
         problem, pairs = self.problem, Fit(fit.labels, fit.cores[:-1])
         is_vast = problem.joint and len(fit.cores[-1].sums) > _MOST_BLOCKS
-        is_whole = all(pair.coverage > 0.99 for pair in problem.pairs)
+        is_whole = not are_sampled(problem.pairs)
         if is_vast and is_whole and composite_evidence(problem.groups, pairs) > 0:
             problem.joint = None
         return problem.restrict(fit)

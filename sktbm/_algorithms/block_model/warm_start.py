@@ -87,20 +87,23 @@ def _heirs(earlier: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def _absorb(
     problem: Problem, fit: Fit, group: Group, is_new: np.ndarray
 ) -> tuple[Fit, np.ndarray]:
-    """Merge away the new clusters that "auto" would not keep; mark those left."""
-    if group.given or not is_new.any():
+    """Merge away the new clusters that the count has no room for; mark those left."""
+    if not is_new.any():
         return fit, is_new
     tree = merge_tree(problem, fit, group)
-    while is_new.any() and len(is_new) > 1:
+    while is_new.any() and (n_spare := len(is_new) - max(group.given, 1)) > 0:
         pairs, by_core, savings = rate_merges(problem, fit, group)
         prices = split_prices(tree, split_entropies(fit, group, pairs), _MARGIN)
         losses = by_core.sum(axis=0)
         sure = by_core[: len(by_core) - problem.has_joint(group)].sum(axis=0)
-        is_due = is_new[pairs].any(axis=1) & ((losses < prices) | (sure < savings))
+        is_weak = (losses < prices) | (sure < savings) | bool(group.given)
+        is_due = is_new[pairs].any(axis=1) & is_weak
         if not is_due.any():
             break
         pairs = pairs[is_due]
-        pairs = pairs[compatible(pairs, losses[is_due], mean_masses(fit, group))]
+        pairs = pairs[
+            compatible(pairs, losses[is_due], mean_masses(fit, group))[:n_spare]
+        ]
         np.logical_and.at(is_new, pairs[:, 0], is_new[pairs[:, 1]])
         fit, is_new = merged(fit, group, pairs), np.delete(is_new, pairs[:, 1])
     return reassessed(fit), is_new

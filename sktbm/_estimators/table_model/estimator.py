@@ -87,7 +87,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         order, and an array's by position.
     n_clusters : "auto", "finest", int, sequence or dict, default="auto"
         As for :class:`TensorBlockModel`, or a dict by column in which the rest are
-        "auto". None keeps each value of a column apart.
+        "auto". None keeps each value of a column apart. A single int is capped in each
+        column at its number of values.
     values : column name, default=None
         A column of non-negative weights. By default each row counts 1.
     shared_modes : list of column names, or list of such lists, default=None
@@ -98,8 +99,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     bins : dict, default=None
         By column. For times, a length ("15m", "1h", "1d", "1w", "1mo") or a cycle
         ("hour", "weekday", "hour_of_week", "month"), in the column's own zone. For
-        numbers, a count of quantile bins, or edges; an edge opens its bin, and the
-        outer bins have no end. None keeps the values. Text counts as time if it is
+        numbers, a count of quantile bins, or edges; a value on an edge falls in the
+        bin above it. None keeps the values. Text counts as time if it is
         ISO 8601, or fits just one order of day and month.
 
         Unless told, times that span four weeks or more go by hour of the week, times of
@@ -319,7 +320,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         data frame
             A cluster's name for each column, the ``weight`` of the training rows in
             that combination and its ``lift``, by falling ``weight * log(lift)``. A name
-            of ours that clashes with a column's gets a trailing underscore.
+            of ours that clashes with a column's gets a trailing underscore. Where
+            nearly every row has a combination of its own, pairs of columns are listed.
         """
         found = tables.blocks(self._clusters(), check_integer(n, "n"))
         return make_frame(found, self._library)

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import math
+import operator
 from functools import partial
 from typing import Any
 
@@ -51,7 +52,9 @@ def fit_clusters(
     digest = _digest(tensor, vocabularies, asked, settings)
     start = None
     if earlier:
-        start = Earlier(earlier_labels(earlier, vocabularies), asked == earlier.asked)
+        known = zip(earlier.asked, earlier.counts, strict=True)
+        is_settled = all(map(operator.contains, known, asked))
+        start = Earlier(earlier_labels(earlier, vocabularies), is_settled)
         is_known = all((own >= 0).all() for own in start.labels)
         if is_known and digest == earlier.digest:
             return dataclasses.replace(earlier, vocabularies=vocabularies)

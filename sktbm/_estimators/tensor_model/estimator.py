@@ -66,7 +66,8 @@ class TensorBlockModel(
         Its search also damps the sums of any pair of modes that repeats itself.
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
-        a warning, where `memberships_` or `core_` would pass the memory limit.
+        a warning, where `memberships_`, or the `core_` of up to five modes, would pass
+        the memory limit.
     n_init : int, default=1
         The number of searches; the one with the most evidence is kept.
     max_iter : int, default=200

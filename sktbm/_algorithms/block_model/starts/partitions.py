@@ -7,6 +7,7 @@ import numpy as np
 
 from sktbm._algorithms.block_model.model import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
+from sktbm._algorithms.block_model.relations import are_sampled
 from sktbm._algorithms.block_model.splits import halve_by_embedding
 from sktbm._algorithms.block_model.starts.aggregates import svd_embedding
 from sktbm._algorithms.block_model.starts.communities import communities
@@ -93,7 +94,9 @@ class Starts:
         is_coarse = any(fit.count(g) == 1 < problem.size(g) for g in groups)
         affordable = min(_GRAM_WORK // joint.tensor.n_entries, RANK)
         most = max(affordable * is_coarse, GRAM_RANK)
-        if is_found and max(map(fit.count, groups)) > most:
+        # On a vast tensor, they take a shuffle for each mode and double the passes.
+        is_dear = are_sampled(problem.pairs) and not is_coarse
+        if is_found and (is_dear or max(map(fit.count, groups)) > most):
             return {}
         return {
             group: group.given
