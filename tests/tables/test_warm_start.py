@@ -153,7 +153,8 @@ def test_most_aircraft_keep_their_cluster_a_month_on():
     earlier, later = (flights[flights["month"].between(m, m + 5)] for m in (1, 2))
     model = warm(earlier, columns=columns)
     before = model.transform(later)[:, 0]
-    few = model.cut(6)
+    few, counts = model.cut(6), model.n_clusters_
     coarse = few.transform(later)[:, 0]
     assert (model.fit(later).transform(later)[:, 0] == before).mean() >= 0.85
     assert (few.fit(later).transform(later)[:, 0] == coarse).mean() >= 0.85
+    assert all(abs(model.n_clusters_[c] - counts[c]) <= 3 for c in columns)

@@ -100,7 +100,8 @@ def merged(fit: Fit, group: Group, pairs: np.ndarray) -> Fit:
 
 def mean_masses(fit: Fit, group: Group) -> np.ndarray:
     """Give each cluster's share of the events, over all axes of its group."""
-    return np.mean([c.masses[a] for c in fit.cores for a in group.axes(c.modes)], 0)
+    cores = fit.cores_of(group)
+    return np.mean([c.masses[a] for c in cores for a in group.axes(c.modes)], 0)
 
 
 def rate_merges(problem: Problem, fit: Fit, group: Group) -> Merges:

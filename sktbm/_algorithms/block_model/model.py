@@ -54,8 +54,6 @@ class Core(NamedTuple):
 
     def merged(self, group: Group, parents: np.ndarray) -> "Core":
         """Put each cluster of a group into its parent, with no pass over the data."""
-        if not group.axes(self.modes):
-            return self
         labels = [
             parents if mode in group.modes else np.arange(len(own))
             for mode, own in zip(self.modes, self.masses, strict=True)
@@ -81,12 +79,15 @@ class Fit(NamedTuple):
 
     def cores_of(self, group: Group) -> list[Core]:
         """List the cores that speak about a group."""
-        return [core for core in self.cores if group.axes(core.modes)]
+        lacks = set(group.modes).isdisjoint
+        return [core for core in self.cores if not lacks(core.modes)]
 
     def merged(self, group: Group, parents: np.ndarray) -> "Fit":
         """Put each cluster of a group into its parent; the evidence is left unknown."""
         labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
-        return Fit(labels, [core.merged(group, parents) for core in self.cores])
+        lacks = set(group.modes).isdisjoint
+        cores = [c if lacks(c.modes) else c.merged(group, parents) for c in self.cores]
+        return Fit(labels, cores)
 
 
 def count_blocks(tensor: Tensor, labels: Labels) -> MemoryTensor:

@@ -60,9 +60,10 @@ class Problem:
 
     def roles(self, group: Group) -> list[Role]:
         """List the axes that a group has; of mirror images, one stands for all."""
-        roles = []
+        roles, lacks = [], set(group.modes).isdisjoint
         for place, relation in enumerate(self.relations):
-            if axes := group.axes(relation.modes):
+            if not lacks(relation.modes):
+                axes = group.axes(relation.modes)
                 taken = axes[:1] if group.modes[0] in self.mirrored else axes
                 weight = len(axes) / len(taken) / relation.copies
                 roles += [Role(place, axis, weight) for axis in taken]

@@ -134,21 +134,20 @@ def readable_level(tree: Tree, is_lone: np.ndarray) -> np.ndarray:
     n_leaves, gains = len(tree.children) + 1, tree.losses
     if n_leaves <= _FEW and (gains >= _DECISIVE * tree.savings).all():
         return np.arange(n_leaves)
-    prices = split_prices(tree, tree.entropies)
+    has_lone = np.isin(tree.children, np.flatnonzero(is_lone)).any(axis=1)
+    prices = split_prices(tree, tree.entropies, has_lone)
     weak, typical = np.quantile(gains, [_STRAYS, 0.5], method="lower")
     if weak >= _LEVEL * typical:
-        prices = np.minimum(prices, _LEVEL * weak)
-    parts_one = np.isin(tree.children, np.flatnonzero(is_lone)).any(axis=1)
-    return _pruned(tree, gains - np.where(parts_one, _ELBOW * gains.sum(), prices))
+        prices = np.where(has_lone, prices, np.minimum(prices, _LEVEL * weak))
+    return _pruned(tree, gains - prices)
 
 
-def split_prices(tree: Tree, entropies: np.ndarray, margin: float = 1) -> np.ndarray:
-    """Give what splits of these `entropies` must explain, to count or be clear-cut."""
+def split_prices(tree: Tree, entropies: np.ndarray, has_lone: np.ndarray) -> np.ndarray:
+    """Give what splits must explain: enough to reach the elbow, or to be clear-cut."""
     total = tree.losses.sum()
-    sharpness = max(
-        _RELATIVE_SHARPNESS * total / tree.entropies.sum(), _LEAST_SHARPNESS
-    )
-    return np.minimum(margin * _ELBOW * total, sharpness * entropies)
+    typical = total / (tree.entropies.sum() or 1)
+    sharp = max(_RELATIVE_SHARPNESS * typical, _LEAST_SHARPNESS) * entropies
+    return np.minimum(_ELBOW * total, np.where(has_lone, np.inf, sharp))
 
 
 def _pruned(tree: Tree, surpluses: np.ndarray) -> np.ndarray:

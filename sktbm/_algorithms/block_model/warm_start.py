@@ -16,9 +16,10 @@ from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.resolution import split_prices
 from sktbm._algorithms.block_model.search import Search
 from sktbm._algorithms.block_model.significance import without_noise
-from sktbm._algorithms.block_model.tree import merge_tree, split_entropies
+from sktbm._algorithms.block_model.tree import Tree, merge_tree, split_entropies
 
-# A new cluster must clear the elbow by this factor, or those near it would come and go.
+# Known indices split off only for this many times the usual price, or the splits that
+# the last fit just refused would come in by chance.
 _MARGIN = 2
 
 
@@ -45,13 +46,14 @@ def go_on(search: Search, earlier: Earlier) -> tuple[Fit, bool]:
     if wants_more or not earlier.is_settled:
         return without_noise(problem, search.grow(fit), search.significant), False
 
-    labels = fit.labels
+    trees = {group: merge_tree(problem, fit, group) for group in groups}
     for group, own in zip(groups, known, strict=True):
-        is_new = ~_heirs(own, labels[group.modes[0]])
-        fit = _absorb(problem, fit, group, is_new)[0]
+        is_new = ~_heirs(own, fit.labels[group.modes[0]])
+        fit = _absorb(problem, fit, group, is_new, trees[group], margin=1)[0]
     splits, n_idle = [search.by_profiles, search.by_embeddings], 0
     while n_idle < len(splits):
-        labels = _notable(problem, fit, search.improve("split", splits[0](fit), fit))
+        trial = search.improve("split", splits[0](fit), fit)
+        labels = _notable(problem, fit, trial, trees)
         fit, n_idle = problem.restrict(fit), n_idle + 1
         splits.reverse()
         if labels is not fit.labels:
@@ -61,14 +63,18 @@ def go_on(search: Search, earlier: Earlier) -> tuple[Fit, bool]:
     return without_noise(problem, fit, search.significant), True
 
 
-def _notable(problem: Problem, fit: Fit, trial: Fit) -> Labels:
+def _notable(
+    problem: Problem, fit: Fit, trial: Fit, trees: dict[Group, Tree]
+) -> Labels:
     """Add the notable clusters of a finer `trial`, and leave all other indices be."""
     labels = fit.labels
     for group in problem.groups:
         if not group.given:
             own = labels[group.modes[0]]
             is_new = ~_heirs(own, trial.labels[group.modes[0]])
-            trial, is_new = _absorb(problem, trial, group, is_new)
+            trial, is_new = _absorb(
+                problem, trial, group, is_new, trees[group], _MARGIN
+            )
             if is_new.any():
                 finer = trial.labels[group.modes[0]]
                 own = np.where(is_new[finer], own.max() + 1 + finer, own)
@@ -85,15 +91,21 @@ def _heirs(earlier: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _absorb(
-    problem: Problem, fit: Fit, group: Group, is_new: np.ndarray
+    problem: Problem,
+    fit: Fit,
+    group: Group,
+    is_new: np.ndarray,
+    tree: Tree,
+    margin: float,
 ) -> tuple[Fit, np.ndarray]:
     """Merge away the new clusters that the count has no room for; mark those left."""
     if not is_new.any():
         return fit, is_new
-    tree = merge_tree(problem, fit, group)
     while is_new.any() and (n_spare := len(is_new) - max(group.given, 1)) > 0:
         pairs, by_core, savings = rate_merges(problem, fit, group)
-        prices = split_prices(tree, split_entropies(fit, group, pairs), _MARGIN)
+        has_lone = (fit.sizes(group)[pairs] == 1).any(axis=1)
+        entropies = split_entropies(fit, group, pairs)
+        prices = margin * split_prices(tree, entropies, has_lone)
         losses = by_core.sum(axis=0)
         sure = by_core[: len(by_core) - problem.has_joint(group)].sum(axis=0)
         is_weak = (losses < prices) | (sure < savings) | bool(group.given)
