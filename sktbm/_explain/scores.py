@@ -7,7 +7,7 @@ import numpy as np
 
 from sktbm._explain.chow_liu import tree_log_lifts
 from sktbm._tensor import MemoryTensor
-from sktbm._tensor.compiler import compiled
+from sktbm._tensor.compiler import compiled, helper
 from sktbm._tensor.profiles import distinct_cells, locate_cells
 
 # A pattern of unseen columns costs a sort of the core, so only the commonest get one:
@@ -87,26 +87,45 @@ def _shares(core: MemoryTensor, cells: np.ndarray, is_known: np.ndarray) -> np.n
     if (rest := ~np.isin(kinds, commonest)).any():
         ordered = core.aggregate(range(core.order))
         wanted = np.ascontiguousarray(np.where(is_known, cells, -1).T[rest])
-        shares[rest] = _search(ordered.coords, ordered.values, wanted)
+        sums, stack = np.zeros(len(wanted)), np.empty((core.order + 1, 3), np.int64)
+        _search(ordered.coords, ordered.values, wanted, stack, sums)
+        shares[rest] = sums
     return shares
 
 
 @compiled
-def _search(coords: np.ndarray, values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _search(
+    coords: np.ndarray,
+    values: np.ndarray,
+    cells: np.ndarray,
+    stack: np.ndarray,
+    sums: np.ndarray,
+) -> None:
     """Walk down the sorted blocks as a trie, taking every branch where a cell is -1."""
-    sums = np.zeros(len(cells))
     for row in range(len(cells)):
-        stack = [(0, 0, len(values))]
-        while stack:
-            mode, start, stop = stack.pop()
+        stack[0, 0], stack[0, 1], stack[0, 2], depth = 0, 0, len(values), 1
+        while depth:
+            depth -= 1
+            mode, start, stop = stack[depth, 0], stack[depth, 1], stack[depth, 2]
             while start < stop and mode < len(coords):
-                own, cluster = coords[mode, start:stop], cells[row, mode]
-                if cluster < 0:
-                    cluster = own[0]
-                    end = start + np.searchsorted(own, cluster + 1)
-                    stack.append((mode, end, stop))
-                stop = start + np.searchsorted(own, cluster + 1)
-                start += np.searchsorted(own, cluster)
-                mode += 1
-            sums[row] += values[start:stop].sum()
-    return sums
+                own, wanted = coords[mode], cells[row, mode]
+                cluster = own[start] if wanted < 0 else wanted
+                end = _bisect(own, cluster + 1, start, stop)
+                if wanted < 0:
+                    stack[depth, 0], stack[depth, 1], stack[depth, 2] = mode, end, stop
+                    depth += 1
+                mode, start, stop = mode + 1, _bisect(own, cluster, start, end), end
+            for block in range(start, stop):
+                sums[row] += values[block]
+
+
+@helper
+def _bisect(ordered: np.ndarray, wanted: int, start: int, stop: int) -> int:
+    """Find the first place in a range that holds at least `wanted`."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if ordered[middle] < wanted:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

@@ -19,12 +19,15 @@ def sum_blocks(
     shape = [int(own.max()) + 1 for own in labels]
     most = min(math.prod(shape), len(values))
     blocks, sums = np.empty((most, len(shape)), dtype=np.int32), np.zeros(most)
+    bits = (2 * most).bit_length() + 1
     n_blocks = _sum_blocks(
         read_only(coords),
-        read_only(values),
+        read_only(values.astype(np.float64, copy=False)),
         np.concatenate(labels, dtype=np.int32),
         np.cumsum([0, *map(len, labels)]),
-        (2 * most).bit_length() + 1,
+        bits,
+        np.zeros(1 << bits, np.uint32),
+        np.empty(most, np.uint64),
         blocks,
         sums,
     )
@@ -45,7 +48,14 @@ def sum_columns(matrix: sp.csr_array, bins: np.ndarray) -> sp.csr_array:
     indptr = np.zeros(len(starts), dtype=starts.dtype)
     indices, data = np.empty(most, dtype=starts.dtype), np.empty(most)
     _sum_columns(
-        starts, matrix.indices, matrix.data, bins, width, indptr, indices, data
+        starts,
+        matrix.indices,
+        matrix.data,
+        bins,
+        np.zeros(width),
+        indptr,
+        indices,
+        data,
     )
     stored = data[: indptr[-1]], indices[: indptr[-1]], indptr
     return sp.csr_array(stored, (len(starts) - 1, width))
@@ -65,10 +75,11 @@ def _sum_blocks(
     labels: np.ndarray,
     firsts: np.ndarray,
     bits: int,
+    table: np.ndarray,
+    keys: np.ndarray,
     blocks: np.ndarray,
     sums: np.ndarray,
 ) -> int:
-    table, keys = np.zeros(1 << bits, np.uint32), np.empty(len(sums), np.uint64)
     n_blocks = 0
     for entry in range(len(values)):
         key = np.uint64(0)
@@ -92,12 +103,12 @@ def _sum_columns(
     columns: np.ndarray,
     values: np.ndarray,
     bins: np.ndarray,
-    width: int,
+    sums: np.ndarray,
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
 ) -> None:
-    sums, end = np.zeros(width), np.uint64(0)
+    end = np.uint64(0)
     for row in range(len(starts) - 1):
         begin = end
         for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):

@@ -62,13 +62,12 @@ def find_shared_columns(
     runs = spans(count, _RUN)
     records = np.empty(count, dtype=np.uint64)
     offsets = np.zeros((len(runs), (1 << bits) + 1), dtype=np.int64)
-    map_threads(
-        lambda run: _deal(
-            coords, others, run.start, bits, records[run], offsets[run.start // _RUN]
-        ),
-        runs,
-        n_threads,
-    )
+
+    def deal(run: slice) -> None:
+        own, hashes = offsets[run.start // _RUN], np.empty_like(records[run])
+        _deal(coords, others, run.start, bits, hashes, records[run], own)
+
+    map_threads(deal, runs, n_threads)
     bucket_sizes = np.diff(offsets.sum(axis=0))
 
     def match(buckets: slice) -> sp.csc_array:
@@ -117,6 +116,7 @@ def _deal(
     others: np.ndarray,
     first: int,
     bits: int,
+    hashes: np.ndarray,
     records: np.ndarray,
     offsets: np.ndarray,
 ) -> None:
@@ -126,7 +126,6 @@ def _deal(
     Bucket `b` ends up in ``records[offsets[b]:offsets[b + 1]]``.
     """
     count = len(records)
-    hashes = np.empty(count, dtype=np.uint64)
     # In stretches that stay in the fastest cache from one mode to the next.
     for start in range(0, count, 1024):
         stretch = hashes[start : start + 1024]

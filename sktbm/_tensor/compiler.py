@@ -13,6 +13,13 @@ import numpy as np
 
 _NEW_HELPERS: list[Callable[..., Any]] = []
 _LOCK = threading.Lock()
+# NumPy's error model spares each division a test for zero. Without numba's runtime a
+# loop cannot allocate, but counts no references and compiles far sooner.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _digest(package: Path) -> str:
@@ -35,7 +42,11 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `loop` with numba when it is first called; it then runs off the GIL."""
+    """Compile `loop` with numba when it is first called; it then runs off the GIL.
+
+    It can neither make nor return arrays, so its caller passes them in. Each new type
+    of an argument compiles it again, and a tuple's length is part of its type.
+    """
     machine_code: Callable[..., Any] | None = None
 
     @functools.wraps(loop)
@@ -75,10 +86,9 @@ def read_only(array: np.ndarray) -> np.ndarray:
 def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
     import numba.extending
 
-    # NumPy's error model spares each division a test for zero.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, **_OPTIONS}
     while _NEW_HELPERS:
-        numba.extending.register_jitable(error_model="numpy")(_NEW_HELPERS.pop())
+        numba.extending.register_jitable(**_OPTIONS)(_NEW_HELPERS.pop())
     try:
         machine_code: Any = numba.njit(loop, cache=cache, **options)
         if cache:

@@ -49,8 +49,9 @@ def contract_entries(
         return tiles[:, :left_rank, :right_rank].reshape(size, width)
 
     result, stacked = np.zeros((size, width)), _stack(factors, width)
+    places, terms = np.empty(width, dtype=np.uint64), np.empty(width)
     for entries in blocks:
-        _expand(*entries, *stacked, width, result.ravel())
+        _expand(*entries, *stacked, places, terms, result.ravel())
     return result
 
 
@@ -146,12 +147,11 @@ def _expand(
     starts: np.ndarray,
     columns: np.ndarray,
     weights: np.ndarray,
-    width: int,
+    places: np.ndarray,
+    terms: np.ndarray,
     result: np.ndarray,
 ) -> None:
     """Multiply out only the nonzeros of the factors, into the flat `result`."""
-    places = np.empty(width, dtype=np.uint64)
-    terms = np.empty(width)
     one = np.uint64(1)
     for entry in range(len(values)):
         places[0], terms[0], count = 0, values[entry], 1
@@ -168,6 +168,6 @@ def _expand(
                     places[target] = place + columns[stored]
                     terms[target] = weight * weights[stored]
             count = filled
-        first = rows[entry] * np.uint64(width)
+        first = rows[entry] * np.uint64(len(terms))
         for term in range(count):
             result[first + places[term]] += terms[term]

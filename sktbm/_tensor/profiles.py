@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from sktbm._tensor.canonical import BLOCK, sort_cells
 from sktbm._tensor.compiler import compiled, unsigned
 from sktbm._tensor.export import index_dtype
+from sktbm._tensor.sums import grid_places
 from sktbm._tensor.threads import map_threads, row_spans, spans
 
 
@@ -54,20 +55,15 @@ class Slices:
         lengths = np.zeros(len(self.starts), dtype=indices.dtype)
 
         def deal(span: slice) -> None:
-            own = tuple(unsigned(at[span]) for at in cells)
+            own = grid_places([at[span] for at in cells], tables)
             values = self.values[span].astype(np.float64)
-            _deal(
-                own,
-                tuple(map(unsigned, tables)),
-                values,
-                self.places[span],
-                indices,
-                data,
-            )
+            _deal(own, values, self.places[span], indices, data)
 
         def add_up(span: slice) -> np.ndarray:
             own = self.starts[span.start : span.stop + 1]
-            return _add_up(own, width, lengths[span.start + 1 :], indices, data)
+            sums, is_used = np.zeros(width), np.zeros(width, dtype=np.bool_)
+            _add_up(own, lengths[span.start + 1 :], indices, data, sums, is_used)
+            return is_used
 
         map_threads(deal, spans(len(data), 2 * BLOCK), n_threads)
         parts = row_spans(self.starts)
@@ -155,8 +151,7 @@ def _count_off(slices: np.ndarray, ends: np.ndarray, places: np.ndarray) -> None
 
 @compiled
 def _deal(
-    cells: tuple[np.ndarray, ...],
-    tables: tuple[np.ndarray, ...],
+    columns: np.ndarray,
     values: np.ndarray,
     places: np.ndarray,
     indices: np.ndarray,
@@ -164,23 +159,20 @@ def _deal(
 ) -> None:
     """Put each entry's column and value in its place."""
     for entry in range(len(values)):
-        column = np.uint64(0)
-        for mode in range(len(cells)):
-            column += tables[mode][cells[mode][entry]]
         place = np.uint64(places[entry])
-        indices[place], data[place] = column, values[entry]
+        indices[place], data[place] = columns[entry], values[entry]
 
 
 @compiled
 def _add_up(
     starts: np.ndarray,
-    width: int,
     lengths: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
-) -> np.ndarray:
+    sums: np.ndarray,
+    is_used: np.ndarray,
+) -> None:
     """Add up the repeats in some rows, in place; mark the columns that they use."""
-    sums, is_used = np.zeros(width), np.zeros(width, dtype=np.bool_)
     end = np.uint64(starts[0])
     for row in range(len(starts) - 1):
         begin = end
@@ -194,7 +186,6 @@ def _add_up(
             column = np.uint64(indices[stored])
             data[stored], sums[column], is_used[column] = sums[column], 0.0, True
         lengths[row] = end - begin
-    return is_used
 
 
 @compiled

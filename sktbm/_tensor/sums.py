@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktbm._tensor.canonical import BLOCK
-from sktbm._tensor.compiler import compiled, unsigned
+from sktbm._tensor.compiler import compiled, read_only, unsigned
+from sktbm._tensor.export import index_dtype
 from sktbm._tensor.threads import spans
 
 # The constants of SplitMix64 (Steele, Lea and Flood, 2014).
@@ -92,28 +93,31 @@ def binned_sums(
 ) -> np.ndarray:
     """Sum the values on a small grid; `bins` maps the indices of some modes onto it."""
     totals = np.zeros([int(places.max()) + 1 for places in bins.values()])
-    offsets = tuple(
-        unsigned(places * np.int64(stride // totals.itemsize))
+    offsets = [
+        places * np.int64(stride // totals.itemsize)
         for places, stride in zip(bins.values(), totals.strides, strict=True)
-    )
-    for span in spans(len(values), 4 * BLOCK):
-        indices = tuple(unsigned(coords[mode, span]) for mode in bins)
-        _add_to_bins(indices, offsets, values[span].astype(np.float64), totals.ravel())
+    ]
+    for span in spans(len(values), BLOCK):
+        places = grid_places([coords[mode, span] for mode in bins], offsets)
+        np.add.at(totals.ravel(), places, values[span].astype(np.float64, copy=False))
     return totals
 
 
+def grid_places(
+    cells: Sequence[np.ndarray], offsets: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Add up, for each cell, the `offsets` of its index in each mode."""
+    places = np.zeros(len(cells[0]), dtype=np.int64)
+    for indices, table in zip(cells, offsets, strict=True):
+        narrow = indices.astype(index_dtype(len(table)), copy=False)
+        _add_offsets(read_only(narrow), unsigned(table), places.view(np.uint64))
+    return places
+
+
 @compiled
-def _add_to_bins(
-    indices: tuple[np.ndarray, ...],
-    offsets: tuple[np.ndarray, ...],
-    values: np.ndarray,
-    totals: np.ndarray,
-) -> None:
-    for entry in range(len(values)):
-        place = np.uint64(0)
-        for mode in range(len(indices)):
-            place += offsets[mode][indices[mode][entry]]
-        totals[place] += values[entry]
+def _add_offsets(indices: np.ndarray, offsets: np.ndarray, places: np.ndarray) -> None:
+    for entry in range(len(places)):
+        places[entry] += offsets[np.uint64(indices[entry])]
 
 
 def fingerprints(

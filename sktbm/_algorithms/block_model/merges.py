@@ -130,22 +130,42 @@ def core_losses(
 ) -> np.ndarray:
     """Do the same for one core."""
     axes = group.axes(core.modes)
-    listing = _list_blocks(
+    n_blocks, own = len(core.sums), core.coords[list(axes)]
+    masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
+    lengths = np.bincount(own.ravel(), minlength=masses.shape[1])
+    starts, listed = np.append(0, np.cumsum(lengths)), np.empty(own.size, own.dtype)
+    keys, numbers = np.empty(n_blocks, dtype=np.uint64), np.empty((n_blocks, 3))
+    numbers[:, 0] = core.sums / core.dispersion
+    _list_blocks(
         core.coords,
-        core.sums / core.dispersion,
         np.concatenate(core.masses),
         np.cumsum([0, *map(len, core.masses)]),
-        np.array(axes),
+        np.array([axis in axes for axis in range(len(core.coords))]),
         core.concentration,
+        starts.copy(),
+        listed,
+        keys,
+        numbers,
     )
-    masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
-    map_threads(
-        lambda span: _add_up_losses(
-            listing, masses, core.concentration, pairs[span], losses[span]
-        ),
-        spans(len(pairs), 1 + _BLOCKS_PER_SPAN * masses.shape[1] // len(listing[1])),
-        n_threads,
-    )
+    listing = starts, listed, keys, np.ascontiguousarray(own.T), numbers
+    most = 2 * int(lengths.max())
+    bits = (2 * most).bit_length()
+
+    def add_up(span: slice) -> None:
+        table = bits, np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
+        met = np.empty(most, dtype=np.uint64), np.empty(most)
+        _add_up_losses(
+            *listing,
+            masses,
+            core.concentration,
+            pairs[span],
+            losses[span],
+            *table,
+            *met,
+        )
+
+    length = 1 + _BLOCKS_PER_SPAN * masses.shape[1] // len(listed)
+    map_threads(add_up, spans(len(pairs), length), n_threads)
     return losses / core.copies
 
 
@@ -169,72 +189,66 @@ def _candidates(problem: Problem, fit: Fit, group: Group) -> np.ndarray:
 @compiled
 def _list_blocks(
     coords: np.ndarray,
-    counts: np.ndarray,
     masses: np.ndarray,
     firsts: np.ndarray,
-    modes: np.ndarray,
+    is_own: np.ndarray,
     concentration: float,
-) -> tuple[np.ndarray, ...]:
+    ends: np.ndarray,
+    listed: np.ndarray,
+    keys: np.ndarray,
+    numbers: np.ndarray,
+) -> None:
     """List the blocks of each cluster of a group, once for each mode that it has there.
 
-    A block is its clusters in `modes`, a 64-bit hash of its others, and three numbers:
-    its count, the others' volume, and its term of the evidence.
+    A block has a 64-bit hash of its clusters in the other modes, and three numbers:
+    its count, which is given, the others' volume, and its term of the evidence.
     """
-    is_own = np.zeros(len(coords), dtype=np.bool_)
-    starts = np.zeros(firsts[modes[0] + 1] - firsts[modes[0]] + 1, dtype=np.int64)
-    for mode in modes:
-        is_own[mode] = True
-        for block in range(len(counts)):
-            starts[coords[mode, block] + 1] += 1
-    starts = np.cumsum(starts)
-    ends, listed = starts.copy(), np.empty(starts[-1], dtype=coords.dtype)
-    keys, numbers = np.empty(len(counts), dtype=np.uint64), np.empty((len(counts), 3))
-    clusters = np.empty((len(counts), len(modes)), dtype=np.int32)
-    for block in range(len(counts)):
+    for block in range(len(keys)):
         key, volume, rest = np.uint64(0), 1.0, 1.0
         for mode in range(len(coords)):
-            mass = masses[firsts[mode] + coords[mode, block]]
+            cluster = coords[mode, block]
+            mass = masses[firsts[mode] + cluster]
             volume *= mass
-            if not is_own[mode]:
+            if is_own[mode]:
+                listed[ends[cluster]] = block
+                ends[cluster] += 1
+            else:
                 rest *= mass
-                key = hashed(key, coords[mode, block])
-        keys[block], numbers[block, 0], numbers[block, 1] = key, counts[block], rest
-        numbers[block, 2] = block_term(counts[block], volume, concentration)
-        for role, mode in enumerate(modes):
-            clusters[block, role] = cluster = coords[mode, block]
-            listed[ends[cluster]] = block
-            ends[cluster] += 1
-    return starts, listed, keys, clusters, numbers
+                key = hashed(key, cluster)
+        keys[block], numbers[block, 1] = key, rest
+        numbers[block, 2] = block_term(numbers[block, 0], volume, concentration)
 
 
 @compiled
 def _add_up_losses(
-    listing: tuple[np.ndarray, ...],
+    starts: np.ndarray,
+    listed: np.ndarray,
+    keys: np.ndarray,
+    clusters: np.ndarray,
+    numbers: np.ndarray,
     masses: np.ndarray,
     concentration: float,
     pairs: np.ndarray,
     losses: np.ndarray,
+    bits: int,
+    held: np.ndarray,
+    counts: np.ndarray,
+    slots: np.ndarray,
+    volumes: np.ndarray,
 ) -> None:
-    starts, listed, keys, clusters, numbers = listing
-    longest = 0
-    for cluster in pairs.ravel():
-        longest = max(longest, starts[cluster + 1] - starts[cluster])
-    bits = 2
-    while 1 << bits < 4 * longest:
-        bits += 1
-    # A hash table of the merged blocks.
-    held, counts = np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
-    slots, volumes = np.empty(2 * longest, dtype=np.uint64), np.empty(2 * longest)
+    """Merge each pair's blocks in a hash table: `held` keys and their `counts`."""
     for pair in range(len(pairs)):
         kept, gone = pairs[pair, 0], pairs[pair, 1]
         loss, n_merged = 0.0, 0
-        for owner in kept, gone:
-            for block in listed[starts[owner] : starts[owner + 1]]:
+        for side in range(2):
+            owner = pairs[pair, side]
+            for place in range(starts[owner], starts[owner + 1]):
+                block = np.uint64(listed[place])
                 key, volume, n_listed = keys[block], numbers[block, 1], 0
                 for role in range(len(masses)):
                     cluster = np.int64(clusters[block, role])
                     mass = masses[role, cluster]
-                    if cluster in (kept, gone):
+                    if (cluster == kept) | (cluster == gone):
                         cluster, mass = kept, masses[role, kept] + masses[role, gone]
                         n_listed += 1
                     volume *= mass
@@ -247,7 +261,7 @@ def _add_up_losses(
                     n_merged += 1
                 counts[slot] += numbers[block, 0] / n_listed
                 loss += numbers[block, 2] / n_listed
-        for block in range(n_merged):
-            loss -= block_term(counts[slots[block]], volumes[block], concentration)
-            counts[slots[block]] = 0
+        for place in range(n_merged):
+            loss -= block_term(counts[slots[place]], volumes[place], concentration)
+            counts[slots[place]] = 0
         losses[pair] = loss

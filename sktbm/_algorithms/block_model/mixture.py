@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,6 +29,8 @@ _CHEAP = 1 << 26
 # Of few clusters, a column that this share use stores all, zeros too, since a loop
 # without indices is several times as fast.
 _FULL_FROM = 1 / 4
+# A smaller mass is what rounding leaves of none.
+_NO_MASS = 1e-12
 
 
 class Rows(NamedTuple):
@@ -116,9 +118,7 @@ def as_mixture(
     ]
     own_masses = np.array([own[axis] for own, axis in zip(masses, axes, strict=True)])
     sums = (indicator(labels) @ matrix).tocsc()
-    starts, clusters, counts, totals = _tabulate(
-        sums.indptr, sums.indices, sums.data, role_of, *own_masses.shape
-    )
+    starts, clusters, counts, totals = _tabulate(sums, role_of, len(roles))
     return Rows(matrix.indptr, matrix.indices, matrix.data, shares), Mixture(
         starts,
         clusters,
@@ -195,25 +195,48 @@ def likeliest(
     """
     n_clusters = len(mixture.sizes)
     is_cheap = n_clusters <= max(_FEW_CLUSTERS, _CHEAP // max(len(rows.counts), 1))
-    gains = _log_gains(mixture, n_clusters if exact or is_cheap else _RIVALS)
+    *gains, floors = _log_gains(mixture, n_clusters if exact or is_cheap else _RIVALS)
     best = np.zeros((len(labels), n_best), dtype=np.int32)
     scores = np.full(best.shape, -np.inf)
-    map_threads(
-        lambda span: _rate(
-            rows, mixture, gains, labels, span.start, span.stop, best, scores
-        ),
-        row_spans(rows.starts, cost=4),
-        n_threads,
-    )
+    log_sizes = mixture.size_power * np.log(mixture.sizes)
+    intensities = _intensities(mixture)
+
+    def rate(span: slice) -> None:
+        first, last = span.start, span.stop
+        degrees = np.zeros(len(mixture.weights))
+        _rate_own(rows, mixture, floors, labels, first, last, best, scores, degrees)
+        scratch = (
+            np.zeros(n_clusters),
+            np.arange(n_clusters + 1),
+            np.full(n_clusters, -1),
+        )
+        _rate_rivals(
+            *rows,
+            *gains,
+            log_sizes,
+            intensities,
+            labels,
+            first,
+            last,
+            best,
+            scores,
+            *scratch,
+        )
+
+    map_threads(rate, row_spans(rows.starts, cost=4), n_threads)
     return best, scores
 
 
 @helper
 def find(
-    starts: np.ndarray, clusters: np.ndarray, column: int, cluster: int, n_clusters: int
+    starts: np.ndarray,
+    clusters: np.ndarray,
+    column: np.uint64,
+    cluster: int,
+    n_clusters: int,
 ) -> int:
     """Locate a block in a mixture; -1 if it is not stored."""
-    low, end = starts[column], starts[column + 1]
+    low, end = starts[column], starts[column + np.uint64(1)]
     if end - low == n_clusters:
         return low + cluster
     length = end - low
@@ -224,23 +247,32 @@ def find(
     return low if length and clusters[low] == cluster else -1
 
 
-@compiled
 def _tabulate(
+    sums: sp.csc_array, roles: np.ndarray, n_roles: int
+) -> tuple[np.ndarray, ...]:
+    """Pad the well-filled columns, and total each cluster by role."""
+    n_clusters, lengths = sums.shape[0], np.diff(sums.indptr)
+    if n_clusters <= _FEW_CLUSTERS:
+        lengths[lengths >= _FULL_FROM * n_clusters] = n_clusters
+    starts = np.append(0, np.cumsum(lengths))
+    clusters, counts = np.empty(starts[-1], dtype=np.uint32), np.zeros(starts[-1])
+    table = starts, clusters, counts, np.zeros((n_roles, n_clusters))
+    _fill_table(sums.indptr, sums.indices, sums.data, roles, *table)
+    return table
+
+
+@compiled
+def _fill_table(
     old_starts: np.ndarray,
     old_clusters: np.ndarray,
     old_counts: np.ndarray,
     roles: np.ndarray,
-    n_roles: int,
-    n_clusters: int,
-) -> tuple[np.ndarray, ...]:
-    """Pad the well-filled columns of a CSC array, and total each cluster by role."""
-    starts = np.zeros(len(old_starts), dtype=np.int64)
-    for column in range(len(roles)):
-        length = old_starts[column + 1] - old_starts[column]
-        is_full = n_clusters <= _FEW_CLUSTERS and length >= _FULL_FROM * n_clusters
-        starts[column + 1] = starts[column] + (n_clusters if is_full else length)
-    clusters, counts = np.empty(starts[-1], dtype=np.uint32), np.zeros(starts[-1])
-    totals = np.zeros((n_roles, n_clusters))
+    starts: np.ndarray,
+    clusters: np.ndarray,
+    counts: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    n_clusters = totals.shape[1]
     for column in range(len(roles)):
         begin, length = starts[column], starts[column + 1] - starts[column]
         for place in range(length):
@@ -252,11 +284,10 @@ def _tabulate(
             )
             clusters[new], counts[new] = cluster, old_counts[old]
             totals[roles[column], cluster] += old_counts[old]
-    return starts, clusters, counts, totals
 
 
 @helper
-def _rank(cluster: int, score: float, best: np.ndarray, scores: np.ndarray) -> None:
+def _rank(cluster: np.intp, score: float, best: np.ndarray, scores: np.ndarray) -> None:
     """Insert a cluster into a ranking whose last it beats."""
     rank = len(best) - 1
     while rank and score > scores[rank - 1]:
@@ -265,23 +296,41 @@ def _rank(cluster: int, score: float, best: np.ndarray, scores: np.ndarray) -> N
     best[rank], scores[rank] = cluster, score
 
 
-@compiled
 def _log_gains(mixture: Mixture, n_kept: int) -> tuple[np.ndarray, ...]:
     """Give how much likelier an event is in each block than in an empty one, as a log.
 
     A longer column keeps its `n_kept` highest, measured from the next: its floor.
     """
-    old_starts, old_clusters, counts, roles, priors, masses = mixture[:6]
-    starts, floors = np.zeros_like(old_starts), np.zeros(len(roles))
-    for column in range(len(roles)):
-        length = old_starts[column + 1] - old_starts[column]
-        starts[column + 1] = starts[column] + min(length, n_kept)
+    starts = np.append(0, np.cumsum(np.minimum(np.diff(mixture.starts), n_kept)))
     clusters, gains = np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1])
-    best, ratios = np.empty(n_kept + 1, dtype=np.intp), np.empty(n_kept + 1)
+    table = starts, clusters, gains, np.zeros(len(mixture.roles))
+    ranking = np.empty(n_kept + 1, dtype=np.int32), np.empty(n_kept + 1)
+    _fill_gains(*mixture[:6], mixture.weights, *table, *ranking)
+    return table
+
+
+@compiled
+def _fill_gains(
+    old_starts: np.ndarray,
+    old_clusters: np.ndarray,
+    counts: np.ndarray,
+    roles: np.ndarray,
+    priors: np.ndarray,
+    masses: np.ndarray,
+    weights: np.ndarray,
+    starts: np.ndarray,
+    clusters: np.ndarray,
+    gains: np.ndarray,
+    floors: np.ndarray,
+    best: np.ndarray,
+    ratios: np.ndarray,
+) -> None:
+    n_kept = len(best) - 1
     for column in range(len(roles)):
         begin, length = old_starts[column], old_starts[column + 1] - old_starts[column]
         if length > n_kept:
-            ratios[:] = -1
+            for place in range(len(ratios)):
+                ratios[place] = -1
         for place in range(length):
             cluster, count = np.intp(old_clusters[begin + place]), counts[begin + place]
             ratio = (
@@ -293,77 +342,95 @@ def _log_gains(mixture: Mixture, n_kept: int) -> tuple[np.ndarray, ...]:
                 best[place], ratios[place] = cluster, ratio
             elif ratio > ratios[-1]:
                 _rank(cluster, ratio, best, ratios)
-        weight = mixture.weights[roles[column]]
+        weight = weights[roles[column]]
         if length > n_kept:
             floors[column] = weight * math.log(1 + ratios[-1])
-        for place in range(min(length, n_kept)):
+        for place in range(starts[column + 1] - starts[column]):
             clusters[starts[column] + place] = best[place]
             gain = weight * math.log(1 + ratios[place]) if ratios[place] else 0.0
             gains[starts[column] + place] = gain - floors[column]
-    return starts, clusters, gains, floors
+
+
+def _intensities(mixture: Mixture) -> np.ndarray:
+    """Give each cluster's weighted events per unit share; alike if degrees are fitted."""
+    n_events, concentrations = (
+        mixture.n_events[:, None],
+        mixture.concentrations[:, None],
+    )
+    own = np.where(
+        mixture.masses > _NO_MASS,
+        mixture.totals / np.maximum(mixture.masses, _NO_MASS),
+        n_events,
+    )
+    return mixture.weights[:, None] * _shrunk(own, concentrations, n_events)
 
 
 @helper
-def _intensity(mixture: Mixture, role: int, total: float, mass: float) -> float:
-    """Give a cluster's weighted events per unit share; alike if degrees are fitted."""
-    concentration, n_events = mixture.concentrations[role], mixture.n_events[role]
-    own = total / mass if mass > 1e-12 else n_events
-    shrunk = (own + concentration) * n_events / (n_events + concentration)
-    return mixture.weights[role] * shrunk
-
-
-@helper
-def _score_without(
-    rows: Rows,
-    row: int,
-    mixture: Mixture,
-    own: int,
-    floors: np.ndarray,
-    degrees: np.ndarray,
-) -> float:
-    """Rate a row by the rest of its own cluster, so that it cannot vouch for itself."""
-    row_starts, columns, row_counts, shares = rows
-    starts, clusters, counts, roles, priors, masses, totals, sizes = mixture[:8]
-    score = 0.0
-    for entry in range(row_starts[row], row_starts[row + 1]):
-        column, count = columns[entry], row_counts[entry]
-        role = roles[column]
-        mass = masses[role, own] - shares[role, row]
-        rest = counts[find(starts, clusters, column, own, len(sizes))] - count
-        if rest > 1e-9 * count and mass > 0:
-            gain = mixture.weights[role] * math.log(1 + rest / (priors[column] * mass))
-            score += count * max(gain - floors[column], 0)
-        degrees[role] += count
-    for role in range(len(masses)):
-        total, share = totals[role, own] - degrees[role], shares[role, row]
-        score -= share * _intensity(mixture, role, total, masses[role, own] - share)
-        degrees[role] = 0
-    return score
+def _shrunk(intensity: Any, concentration: Any, n_events: Any) -> Any:
+    return (intensity + concentration) * n_events / (n_events + concentration)
 
 
 @compiled
-def _rate(
+def _rate_own(
     rows: Rows,
     mixture: Mixture,
-    log_gains: tuple[np.ndarray, ...],
+    floors: np.ndarray,
     labels: np.ndarray,
     first: int,
     last: int,
     best: np.ndarray,
     scores: np.ndarray,
+    degrees: np.ndarray,
 ) -> None:
+    """Rate each row by the rest of its cluster, so that it cannot vouch for itself."""
     row_starts, columns, row_counts, shares = rows
-    starts, clusters, gains, floors = log_gains
-    masses, totals, sizes, size_power = mixture[5:9]
-    n_roles, n_clusters = masses.shape
-    log_sizes, intensities = size_power * np.log(sizes), np.empty(masses.shape)
-    for role in range(n_roles):
-        for cluster in range(n_clusters):
-            intensities[role, cluster] = _intensity(
-                mixture, role, totals[role, cluster], masses[role, cluster]
-            )
-    sums, met = np.zeros(n_clusters), np.arange(n_clusters + 1)
-    last_row, degrees = np.full(n_clusters, -1), np.zeros(n_roles)
+    starts, clusters, counts, roles, priors = mixture[:5]
+    masses, totals, sizes, size_power, weights, concentrations, n_events = mixture[5:]
+    for row in range(first, last):
+        own, score = labels[row], 0.0
+        if own < 0 or sizes[own] <= 1:
+            continue
+        for entry in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
+            column, count = np.uint64(columns[entry]), row_counts[entry]
+            role = roles[column]
+            mass = masses[role, own] - shares[role, row]
+            rest = counts[find(starts, clusters, column, own, len(sizes))] - count
+            if rest > 1e-9 * count and mass > 0:
+                gain = weights[role] * math.log(1 + rest / (priors[column] * mass))
+                score += count * max(gain - floors[column], 0.0)
+            degrees[role] += count
+        for role in range(len(masses)):
+            total, share = totals[role, own] - degrees[role], shares[role, row]
+            mass, degrees[role] = masses[role, own] - share, 0
+            intensity = total / mass if mass > _NO_MASS else n_events[role]
+            shrunk = _shrunk(intensity, concentrations[role], n_events[role])
+            score -= share * (weights[role] * shrunk)
+        best[row, 0] = own
+        scores[row, 0] = size_power * math.log(sizes[own] - 1) + score
+
+
+@compiled
+def _rate_rivals(
+    row_starts: np.ndarray,
+    columns: np.ndarray,
+    row_counts: np.ndarray,
+    shares: np.ndarray,
+    starts: np.ndarray,
+    clusters: np.ndarray,
+    gains: np.ndarray,
+    log_sizes: np.ndarray,
+    intensities: np.ndarray,
+    labels: np.ndarray,
+    first: int,
+    last: int,
+    best: np.ndarray,
+    scores: np.ndarray,
+    sums: np.ndarray,
+    met: np.ndarray,
+    last_row: np.ndarray,
+) -> None:
+    """Rank the other clusters beside each row's own."""
+    n_roles, n_clusters = intensities.shape
     for row in range(first, last):
         own, n_met, meets_all = labels[row], 0, n_clusters <= _FEW_CLUSTERS
         for entry in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
@@ -384,15 +451,10 @@ def _rate(
                     n_met += last_row[rival] != row
                     last_row[rival] = row
         own_best, own_scores = best[row], scores[row]
-        if own >= 0 and sizes[own] > 1:
-            own_best[0] = own
-            own_scores[0] = size_power * math.log(sizes[own] - 1) + _score_without(
-                rows, row, mixture, own, floors, degrees
-            )
         for place in range(n_clusters if meets_all else n_met):
             rival = np.uint64(place if meets_all else met[place])
             score, sums[rival] = sums[rival] + log_sizes[rival], 0.0
             for role in range(n_roles):
                 score -= shares[role, row] * intensities[role, rival]
             if score > own_scores[-1] and rival != own:
-                _rank(rival, score, own_best, own_scores)
+                _rank(np.intp(rival), score, own_best, own_scores)

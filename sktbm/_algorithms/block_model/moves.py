@@ -97,7 +97,8 @@ def _sweep(
         leaving = (best[:, 0] != own) & (scores[:, 0] > -np.inf)
         movers = rng.permutation(np.flatnonzero(leaving))
         movers = movers[: math.ceil(share * len(movers))]
-        if _move_in_turn(rows, mixture, own, movers, best[movers, 0]):
+        degrees = np.zeros(len(mixture.weights))
+        if _move_in_turn(rows, mixture, own, movers, best[movers, 0], degrees):
             labels = relabelled(labels, group, own)
         del rows, mixture  # Or two groups' profiles would be held at once.
     return labels
@@ -110,55 +111,61 @@ def _move_in_turn(
     labels: np.ndarray,
     movers: np.ndarray,
     targets: np.ndarray,
+    degrees: np.ndarray,
 ) -> int:
     """Compare the Gamma-Poisson predictives of a row at home and in its target."""
     row_starts, columns, row_counts, shares = rows
     starts, clusters, counts, roles, priors = mixture[:5]
     masses, totals, sizes, size_power, weights, concentrations, n_events = mixture[5:]
     n_roles, n_clusters = masses.shape
-    degrees, n_moved = np.empty(n_roles), 0
-
-    def shift(row: int, cluster: int, sign: int) -> None:
-        sizes[cluster] += sign
-        for role in range(n_roles):
-            masses[role, cluster] = max(
-                masses[role, cluster] + sign * shares[role, row], 0
-            )
-        for entry in range(row_starts[row], row_starts[row + 1]):
-            totals[roles[columns[entry]], cluster] += sign * row_counts[entry]
-            # A block that was not stored stays empty until the next sweep.
-            block = find(starts, clusters, columns[entry], cluster, n_clusters)
-            if block >= 0:
-                counts[block] = max(counts[block] + sign * row_counts[entry], 0)
-
+    n_moved = 0
     for turn in range(len(movers)):
         row = movers[turn]
-        options = labels[row], np.intp(targets[turn])
-        if sizes[options[0]] == 1:
+        if sizes[labels[row]] == 1:
             continue
-        shift(row, options[0], -1)
-        gain = 0.0
-        for cluster in options:
-            score = size_power * math.log(sizes[cluster])
-            degrees[:] = 0
-            for entry in range(row_starts[row], row_starts[row + 1]):
-                column, role = columns[entry], roles[columns[entry]]
-                block = find(starts, clusters, column, cluster, n_clusters)
-                prior = priors[column] * (masses[role, cluster] + shares[role, row])
-                held = counts[block] if block >= 0 else 0.0
-                score += weights[role] * log_rising(held + prior, row_counts[entry])
-                degrees[role] += row_counts[entry]
+        entries = range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1]))
+        # The row leaves its cluster, is rated without it, and joins the better one.
+        for sign in range(-1, 2, 2):
+            own = labels[row]
+            sizes[own] += sign
             for role in range(n_roles):
-                share = shares[role, row]
-                if share > 0:
-                    prior = concentrations[role] * (masses[role, cluster] + share)
-                    exposure = masses[role, cluster] + prior / n_events[role]
-                    score -= weights[role] * (
-                        (totals[role, cluster] + prior) * math.log1p(share / exposure)
-                        + degrees[role] * math.log(exposure + share)
-                    )
-            gain = score - gain
-        labels[row] = options[1] if gain > 0 else options[0]
-        n_moved += gain > 0
-        shift(row, labels[row], 1)
+                masses[role, own] = max(
+                    masses[role, own] + sign * shares[role, row], 0.0
+                )
+            for entry in entries:
+                column, count = np.uint64(columns[entry]), sign * row_counts[entry]
+                totals[roles[column], own] += count
+                # A block that was not stored stays empty until the next sweep.
+                block = find(starts, clusters, column, own, n_clusters)
+                if block >= 0:
+                    counts[block] = max(counts[block] + count, 0.0)
+            if sign > 0:
+                break
+            gain = 0.0
+            for option in range(2):
+                cluster = targets[turn] if option else own
+                score = size_power * math.log(sizes[cluster])
+                for entry in entries:
+                    column, count = np.uint64(columns[entry]), row_counts[entry]
+                    role = roles[column]
+                    block = find(starts, clusters, column, cluster, n_clusters)
+                    prior = priors[column] * (masses[role, cluster] + shares[role, row])
+                    held = counts[block] if block >= 0 else 0.0
+                    score += weights[role] * log_rising(held + prior, count)
+                    degrees[role] += count
+                for role in range(n_roles):
+                    mass, share = masses[role, cluster], shares[role, row]
+                    if share > 0:
+                        prior = concentrations[role] * (mass + share)
+                        exposure = mass + prior / n_events[role]
+                        score -= weights[role] * (
+                            (totals[role, cluster] + prior)
+                            * math.log1p(share / exposure)
+                            + degrees[role] * math.log(exposure + share)
+                        )
+                    degrees[role] = 0
+                gain = score - gain
+            if gain > 0:
+                labels[row] = targets[turn]
+                n_moved += 1
     return n_moved

@@ -1,7 +1,5 @@
 """Halve each cluster, across the direction in which its members differ most."""
 
-from typing import Any
-
 import numpy as np
 
 from sktbm._algorithms.block_model.evidence import evaluate
@@ -28,13 +26,16 @@ def halve_by_embedding(
 ) -> np.ndarray:
     """Split by an embedding, which shows parts that differ only in each other."""
     members, scores = indicator(labels), rng.standard_normal(len(labels))
-    map_threads(
-        lambda span: _point_axes(
-            points, members.indptr[span.start : span.stop + 1], members.indices, scores
-        ),
-        row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1]),
-        n_threads,
-    )
+
+    def score(span: slice) -> None:
+        firsts, axis = (
+            members.indptr[span.start : span.stop + 1],
+            np.empty_like(points[0]),
+        )
+        _point_axes(points, firsts, members.indices, scores, axis)
+
+    parts = row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1])
+    map_threads(score, parts, n_threads)
     return consecutive(2 * labels + (scores > 0))
 
 
@@ -44,15 +45,16 @@ def halve_by_profile(
     """Split by the profiles, which show what no aggregate of two modes does."""
     own = fit.labels[group.modes[0]]
     rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
-    arrays = *rows[:3], len(mixture.roles)
     members, scores = indicator(own), rng.standard_normal(len(own))
-    map_threads(
-        lambda span: _profile_axes(
-            arrays, members.indptr[span.start : span.stop + 1], members.indices, scores
-        ),
-        row_spans(np.cumsum([0, *members @ np.diff(rows.starts)]), 2 * _POWER_STEPS),
-        problem.n_threads,
-    )
+    width, degrees = len(mixture.roles), np.zeros(len(own))
+
+    def score(span: slice) -> None:
+        firsts = members.indptr[span.start : span.stop + 1]
+        scratch = np.zeros(width), np.zeros(width), np.empty(width, dtype=np.uint64)
+        _profile_axes(*rows[:3], firsts, members.indices, scores, degrees, *scratch)
+
+    ends = np.cumsum([0, *members @ np.diff(rows.starts)])
+    map_threads(score, row_spans(ends, 2 * _POWER_STEPS), problem.n_threads)
     return consecutive(2 * own + (scores > 0))
 
 
@@ -75,12 +77,15 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
 
 @compiled
 def _point_axes(
-    points: np.ndarray, firsts: np.ndarray, members: np.ndarray, scores: np.ndarray
+    points: np.ndarray,
+    firsts: np.ndarray,
+    members: np.ndarray,
+    scores: np.ndarray,
+    axis: np.ndarray,
 ) -> None:
     """Turn random `scores` into each cluster's first principal component."""
     for cluster in range(len(firsts) - 1):
         rows = members[firsts[cluster] : firsts[cluster + 1]]
-        axis = np.zeros(points.shape[1], dtype=points.dtype)
         for step in range(_POWER_STEPS + 1):
             mean, norm = 0.0, 1e-30
             for row in rows:
@@ -90,7 +95,8 @@ def _point_axes(
                 norm = max(norm, abs(scores[row]))
             if step == _POWER_STEPS:
                 break
-            axis[:] = 0
+            for place in range(len(axis)):
+                axis[place] = 0
             for row in rows:
                 weight = np.float32(scores[row] / norm)
                 for place in range(len(axis)):
@@ -104,27 +110,34 @@ def _point_axes(
 
 @compiled
 def _profile_axes(
-    matrix: tuple[Any, ...], firsts: np.ndarray, members: np.ndarray, scores: np.ndarray
+    starts: np.ndarray,
+    columns: np.ndarray,
+    counts: np.ndarray,
+    firsts: np.ndarray,
+    members: np.ndarray,
+    scores: np.ndarray,
+    degrees: np.ndarray,
+    totals: np.ndarray,
+    axis: np.ndarray,
+    used: np.ndarray,
 ) -> None:
     """Turn random `scores` into each cluster's first axis, by reciprocal averaging."""
-    starts, columns, counts, width = matrix
-    totals, axis = np.zeros(width), np.zeros(width)
-    used = np.empty(width, dtype=np.uint64)
     for cluster in range(len(firsts) - 1):
         rows = members[firsts[cluster] : firsts[cluster + 1]]
-        degrees, n_used = np.zeros(len(rows)), 0
-        for place, row in enumerate(rows):
-            for entry in range(starts[row], starts[row + 1]):
-                if totals[columns[entry]] == 0:
-                    used[n_used] = columns[entry]
+        total, n_used = 1e-300, 0
+        for row in rows:
+            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+                column = np.uint64(columns[entry])
+                if totals[column] == 0:
+                    used[n_used] = column
                     n_used += 1
-                totals[columns[entry]] += counts[entry]
-                degrees[place] += counts[entry]
-        total = degrees.sum() + 1e-300
+                totals[column] += counts[entry]
+                degrees[row] += counts[entry]
+            total += degrees[row]
         for step in range(_POWER_STEPS + 1):
             mean, norm = 0.0, 1e-300
-            for place, row in enumerate(rows):
-                mean += scores[row] * degrees[place] / total
+            for row in rows:
+                mean += scores[row] * degrees[row] / total
             for row in rows:
                 scores[row] -= mean
                 norm = max(norm, abs(scores[row]))
@@ -134,14 +147,14 @@ def _profile_axes(
                 weight = scores[row] / norm
                 for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                     axis[np.uint64(columns[entry])] += weight * counts[entry]
-            for column in used[:n_used]:
-                axis[column] /= totals[column]
-            for place, row in enumerate(rows):
+            for place in range(n_used):
+                axis[used[place]] /= totals[used[place]]
+            for row in rows:
                 score = 0.0
                 for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                     score += axis[np.uint64(columns[entry])] * counts[entry]
-                scores[row] = score / degrees[place] if degrees[place] else 0
-            for column in used[:n_used]:
-                axis[column] = 0
-        for column in used[:n_used]:
-            totals[column] = 0
+                scores[row] = score / degrees[row] if degrees[row] else 0.0
+            for place in range(n_used):
+                axis[used[place]] = 0
+        for place in range(n_used):
+            totals[used[place]] = 0

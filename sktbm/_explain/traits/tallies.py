@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from sktbm._explain.traits.features import Amounts, Levels
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.vocabulary import Vocabulary
-from sktbm._tensor.compiler import compiled
+from sktbm._tensor.compiler import compiled, read_only
 
 
 class Tally(NamedTuple):
@@ -75,7 +75,8 @@ def _tally(
                 sums = _cross(at, rows, (values.size, len(feature.names.keys) + 1))
                 own.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0)))
             else:
-                moments = _moments(at, rows, values.size)
+                moments = np.zeros((values.size, 3))
+                _add_moments(at, read_only(rows), moments)
                 sums = sp.csr_array(moments[:, 1:2])
                 own.append(Tally(sums, moments[:, 0], moments[:, 2:].sum(axis=0)))
         tallies.append(own)
@@ -103,24 +104,23 @@ def _cross(rows: np.ndarray, columns: np.ndarray, shape: Any) -> sp.csr_array:
     """Count pairs of indices; on a grid, unless it is much larger than they are."""
     if int(shape[0]) * int(shape[1]) > 2 * len(rows):
         return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape)
-    return sp.csr_array(_count(rows, columns, np.zeros(shape)))
+    grid = np.zeros(shape)
+    _count(rows, columns, grid)
+    return sp.csr_array(grid)
 
 
 @compiled
-def _count(rows: np.ndarray, columns: np.ndarray, grid: np.ndarray) -> np.ndarray:
+def _count(rows: np.ndarray, columns: np.ndarray, grid: np.ndarray) -> None:
     for at in range(len(rows)):
         grid[rows[at], columns[at]] += 1
-    return grid
 
 
 @compiled
-def _moments(indices: np.ndarray, numbers: np.ndarray, size: int) -> np.ndarray:
-    """Give the count, the sum and the sum of squares of each index's numbers."""
-    moments = np.zeros((size, 3))
+def _add_moments(indices: np.ndarray, numbers: np.ndarray, moments: np.ndarray) -> None:
+    """Add up the count, the sum and the sum of squares of each index's numbers."""
     for at in range(len(indices)):
         # Not for a gap, an infinity, or a sentinel whose square would overflow.
         if abs(numbers[at]) < 1e100:
             moments[indices[at], 0] += 1
             moments[indices[at], 1] += numbers[at]
-            moments[indices[at], 2] += numbers[at] ** 2
-    return moments
+            moments[indices[at], 2] += numbers[at] * numbers[at]

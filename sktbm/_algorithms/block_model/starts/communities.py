@@ -20,15 +20,20 @@ def communities(graph: sp.csr_array, rng: np.random.Generator) -> np.ndarray:
     while True:
         size = graph.shape[0]
         degrees = graph.sum(axis=1, dtype=np.float64)
-        found = _optimise(
+        found = np.arange(size, dtype=np.uint32)
+        _optimise(
             (graph.indptr, graph.indices, graph.data.astype(np.float32, copy=False)),
             degrees,
             resolution / degrees.sum(),
             rng.permutation(size),
+            found,
+            degrees.copy(),
+            np.zeros(size, np.float32),
+            np.empty(size + 1, np.uint32),
         )
         # Nodes without a tie would each stay alone.
         found[degrees == 0] = found[degrees.argmin()]
-        found = consecutive(found)
+        found = consecutive(found.astype(np.intp))
         if found.max() + 1 == size:
             return labels
         labels, members = found[labels], indicator(found).astype(np.float32)
@@ -37,12 +42,17 @@ def communities(graph: sp.csr_array, rng: np.random.Generator) -> np.ndarray:
 
 @compiled
 def _optimise(
-    graph: tuple[np.ndarray, ...], degrees: np.ndarray, price: float, order: np.ndarray
-) -> np.ndarray:
+    graph: tuple[np.ndarray, ...],
+    degrees: np.ndarray,
+    price: float,
+    order: np.ndarray,
+    labels: np.ndarray,
+    volumes: np.ndarray,
+    links: np.ndarray,
+    met: np.ndarray,
+) -> None:
     """From singletons, move each node to the community that raises modularity most."""
     starts, neighbours, weights = graph
-    labels, volumes = np.arange(len(order)).astype(np.uint32), degrees.copy()
-    links, met = np.zeros(len(order), np.float32), np.empty(len(order) + 1, np.uint32)
     n_moved = len(order)
     while n_moved > _FEW_MOVES * len(order):
         n_moved = 0
@@ -65,4 +75,3 @@ def _optimise(
             labels[node] = best
             volumes[best] += degrees[node]
             n_moved += best != own
-    return labels.astype(np.intp)
