@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._tensor.compiler import compiled, helper, read_only
+from sktbm._tensor.export import index_dtype
 from sktbm._tensor.sums import GOLDEN
 
 Blocks = tuple[np.ndarray, np.ndarray]
@@ -21,7 +22,7 @@ def sum_blocks(
     blocks, sums = np.empty((most, len(shape)), dtype=np.int32), np.zeros(most)
     bits = (2 * most).bit_length() + 1
     n_blocks = _sum_blocks(
-        read_only(coords),
+        read_only(coords.astype(index_dtype(*map(len, labels)), "C", copy=False)),
         read_only(values.astype(np.float64, copy=False)),
         np.concatenate(labels, dtype=np.int32),
         np.cumsum([0, *map(len, labels)]),

@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,7 @@ def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
         numba.extending.register_jitable(**_OPTIONS)(_NEW_HELPERS.pop())
     try:
         machine_code: Any = numba.njit(loop, cache=cache, **options)
+        machine_code.compile = _collector_paused()(machine_code.compile)
         if cache:
             # numba watches only the loop's own file, but compiles in the helpers and
             # constants of others. It has no public way to add to what it watches.
@@ -101,6 +103,16 @@ def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
         # A read-only install without a home directory has no place for a cache, and
         # none is better than one that a later numba does not let us stamp.
         return numba.njit(loop, **options)
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Keep the compiler's many small objects from setting off full collections."""
+    with contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield
 
 
 def _comes_from_cache(error: Exception) -> bool:

@@ -71,8 +71,11 @@ class Slices:
         starts = np.cumsum(lengths, dtype=indices.dtype)
         numbers = np.cumsum(is_used, dtype=indices.dtype) - 1
         for span in parts:
-            begin, end = int(starts[span.start]), int(starts[span.stop])
-            _close_up(indices, data, int(self.starts[span.start]), begin, end, numbers)
+            # Move the span's sums up to those before it, and skip the unused columns.
+            new = slice(starts[span.start], starts[span.stop])
+            first = self.starts[span.start]
+            old = slice(first, first + new.stop - new.start)
+            indices[new], data[new] = numbers.take(indices[old]), data[old]
         for array in data, indices:
             array.resize(starts[-1], refcheck=False)
         if columns is None:
@@ -186,18 +189,3 @@ def _add_up(
             column = np.uint64(indices[stored])
             data[stored], sums[column], is_used[column] = sums[column], 0.0, True
         lengths[row] = end - begin
-
-
-@compiled
-def _close_up(
-    indices: np.ndarray,
-    data: np.ndarray,
-    source: int,
-    begin: int,
-    end: int,
-    numbers: np.ndarray,
-) -> None:
-    """Move a span's sums up to those before it, and skip the unused columns."""
-    for step in range(end - begin):
-        old, new = np.uint64(source + step), np.uint64(begin + step)
-        indices[new], data[new] = numbers[np.uint64(indices[old])], data[old]

@@ -123,21 +123,16 @@ def log_rising(start: float, steps: float) -> float:
     return leading + series + (math.log(ratio) if ratio != 1 else 0.0)
 
 
-@compiled
 def _climb(
     counts: np.ndarray, volumes: np.ndarray, guess: float
 ) -> tuple[float, float]:
     """Halve or double the concentration while the evidence rises; give both."""
-    n_events = 0.0
-    for count in counts:
-        n_events += count
+    n_events = float(counts.sum())
     most = max(_MOST_PER_EVENT * n_events, 1.0)
     first = best = trial = 2.0 ** math.floor(math.log2(min(guess, most)))
     best_value, factor = -math.inf, 0.5
     while True:
-        value = -log_rising(trial, n_events)
-        for block in range(len(counts)):
-            value += block_term(counts[block], volumes[block], trial)
+        value = _add_terms(counts, volumes, trial, -log_rising(trial, n_events))
         if value > best_value and 0.5 <= trial <= most:
             best, best_value = trial, value
         elif best == first and factor < 1:
@@ -145,3 +140,12 @@ def _climb(
         else:
             return best, best_value
         trial = best * factor
+
+
+@compiled
+def _add_terms(
+    counts: np.ndarray, volumes: np.ndarray, concentration: float, total: float
+) -> float:
+    for block in range(len(counts)):
+        total += block_term(counts[block], volumes[block], concentration)
+    return total

@@ -147,6 +147,7 @@ def core_losses(
         keys,
         numbers,
     )
+    pairs = pairs.astype(own.dtype, order="C")
     listing = starts, listed, keys, np.ascontiguousarray(own.T), numbers
     most = 2 * int(lengths.max())
     bits = (2 * most).bit_length()
@@ -246,7 +247,7 @@ def _add_up_losses(
                 block = np.uint64(listed[place])
                 key, volume, n_listed = keys[block], numbers[block, 1], 0
                 for role in range(len(masses)):
-                    cluster = np.int64(clusters[block, role])
+                    cluster = clusters[block, role]
                     mass = masses[role, cluster]
                     if (cluster == kept) | (cluster == gone):
                         cluster, mass = kept, masses[role, kept] + masses[role, gone]

@@ -352,7 +352,7 @@ def _fill_gains(
 
 
 def _intensities(mixture: Mixture) -> np.ndarray:
-    """Give each cluster's weighted events per unit share; alike if degrees are fitted."""
+    """Give the clusters' weighted events per share; alike if degrees are fitted."""
     n_events, concentrations = (
         mixture.n_events[:, None],
         mixture.concentrations[:, None],

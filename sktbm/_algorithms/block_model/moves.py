@@ -11,8 +11,6 @@ from sktbm._algorithms.block_model.evidence import (
     log_rising,
 )
 from sktbm._algorithms.block_model.mixture import (
-    Mixture,
-    Rows,
     find,
     likeliest,
     of_indices,
@@ -98,7 +96,7 @@ def _sweep(
         movers = rng.permutation(np.flatnonzero(leaving))
         movers = movers[: math.ceil(share * len(movers))]
         degrees = np.zeros(len(mixture.weights))
-        if _move_in_turn(rows, mixture, own, movers, best[movers, 0], degrees):
+        if _move_in_turn(*rows, *mixture, own, movers, best[movers, 0], degrees):
             labels = relabelled(labels, group, own)
         del rows, mixture  # Or two groups' profiles would be held at once.
     return labels
@@ -106,17 +104,28 @@ def _sweep(
 
 @compiled
 def _move_in_turn(
-    rows: Rows,
-    mixture: Mixture,
+    row_starts: np.ndarray,
+    columns: np.ndarray,
+    row_counts: np.ndarray,
+    shares: np.ndarray,
+    starts: np.ndarray,
+    clusters: np.ndarray,
+    counts: np.ndarray,
+    roles: np.ndarray,
+    priors: np.ndarray,
+    masses: np.ndarray,
+    totals: np.ndarray,
+    sizes: np.ndarray,
+    size_power: float,
+    weights: np.ndarray,
+    concentrations: np.ndarray,
+    n_events: np.ndarray,
     labels: np.ndarray,
     movers: np.ndarray,
     targets: np.ndarray,
     degrees: np.ndarray,
 ) -> int:
     """Compare the Gamma-Poisson predictives of a row at home and in its target."""
-    row_starts, columns, row_counts, shares = rows
-    starts, clusters, counts, roles, priors = mixture[:5]
-    masses, totals, sizes, size_power, weights, concentrations, n_events = mixture[5:]
     n_roles, n_clusters = masses.shape
     n_moved = 0
     for turn in range(len(movers)):

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.model import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.relations import Relation
+from sktbm._tensor.export import index_dtype
 
 
 class Role(NamedTuple):
@@ -96,5 +97,6 @@ def as_matrix(pair: Relation, axis: int = 0) -> sp.csr_array:
     """Give the sums of a pair, with a row for each index of `axis`."""
     state = pair.tensor.state()
     values = state["values"].astype(np.float32)
-    matrix = sp.coo_array((values, state["coords"]), state["shape"])
+    coords = state["coords"].astype(index_dtype(*state["shape"]), copy=False)
+    matrix = sp.coo_array((values, coords), state["shape"])
     return (matrix.T if axis else matrix).tocsr()
