@@ -1,6 +1,9 @@
 """Halve each cluster, across the direction in which its members differ most."""
 
+from collections.abc import Callable
+
 import numpy as np
+import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import evaluate
 from sktbm._algorithms.block_model.merges import merge_losses
@@ -14,11 +17,11 @@ from sktbm._algorithms.block_model.model import (
     relabelled,
 )
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, row_spans
 
 # A rough direction is enough, since moves follow.
 _POWER_STEPS = 8
+_TINY = 1e-300
 
 
 def halve_by_embedding(
@@ -28,11 +31,10 @@ def halve_by_embedding(
     members, scores = indicator(labels), rng.standard_normal(len(labels))
 
     def score(span: slice) -> None:
-        firsts, axis = (
-            members.indptr[span.start : span.stop + 1],
-            np.empty_like(points[0]),
+        rows = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
+        scores[rows] = _point_axes(
+            points[rows], labels[rows] - span.start, scores[rows]
         )
-        _point_axes(points, firsts, members.indices, scores, axis)
 
     parts = row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1])
     map_threads(score, parts, n_threads)
@@ -46,12 +48,12 @@ def halve_by_profile(
     own = fit.labels[group.modes[0]]
     rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
     members, scores = indicator(own), rng.standard_normal(len(own))
-    width, degrees = len(mixture.roles), np.zeros(len(own))
+    shape = len(own), len(mixture.roles)
+    matrix = sp.csr_array((rows.counts, rows.columns, rows.starts), shape)
 
     def score(span: slice) -> None:
-        firsts = members.indptr[span.start : span.stop + 1]
-        scratch = np.zeros(width), np.zeros(width), np.empty(width, dtype=np.uint64)
-        _profile_axes(*rows[:3], firsts, members.indices, scores, degrees, *scratch)
+        at = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
+        scores[at] = _profile_axes(matrix[at].tocsc(), own[at] - span.start, scores[at])
 
     ends = np.cumsum([0, *members @ np.diff(rows.starts)])
     map_threads(score, row_spans(ends, 2 * _POWER_STEPS), problem.n_threads)
@@ -75,86 +77,51 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
     return halved
 
 
-@compiled
 def _point_axes(
-    points: np.ndarray,
-    firsts: np.ndarray,
-    members: np.ndarray,
-    scores: np.ndarray,
-    axis: np.ndarray,
-) -> None:
-    """Turn random `scores` into each cluster's first principal component."""
-    for cluster in range(len(firsts) - 1):
-        rows = members[firsts[cluster] : firsts[cluster + 1]]
-        for step in range(_POWER_STEPS + 1):
-            mean, norm = 0.0, 1e-30
-            for row in rows:
-                mean += scores[row] / len(rows)
-            for row in rows:
-                scores[row] -= mean
-                norm = max(norm, abs(scores[row]))
-            if step == _POWER_STEPS:
-                break
-            for place in range(len(axis)):
-                axis[place] = 0
-            for row in rows:
-                weight = np.float32(scores[row] / norm)
-                for place in range(len(axis)):
-                    axis[place] += weight * points[row, place]
-            for row in rows:
-                total = np.float32(0)
-                for place in range(len(axis)):
-                    total += axis[place] * points[row, place]
-                scores[row] = total
+    points: np.ndarray, labels: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """Find each cluster's first principal component; `labels` are sorted."""
+    members = indicator(labels).astype(np.float32)
+
+    def step(scores: np.ndarray) -> np.ndarray:
+        members.data[:] = scores
+        return np.einsum("ij,ij->i", points, (members @ points).take(labels, axis=0))
+
+    return _power_method(step, scores, labels, np.ones(len(labels)))
 
 
-@compiled
 def _profile_axes(
-    starts: np.ndarray,
-    columns: np.ndarray,
-    counts: np.ndarray,
-    firsts: np.ndarray,
-    members: np.ndarray,
+    matrix: sp.csc_array, labels: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """Find each cluster's first axis by reciprocal averaging; `labels` are sorted."""
+    # Each cluster gets its own copy of a column, so that one product serves them all.
+    owners, is_first = labels.take(matrix.indices), np.ones(matrix.nnz + 1, dtype=bool)
+    is_first[1:-1] = owners[1:] != owners[:-1]
+    is_first[matrix.indptr] = True
+    starts = np.flatnonzero(is_first).astype(matrix.indptr.dtype)
+    columns = sp.csr_array(
+        (matrix.data, matrix.indices, starts), (len(starts) - 1, len(labels))
+    )
+    rows, totals = columns.T, columns @ np.ones(len(labels)) + _TINY
+    degrees = rows @ np.ones(len(totals))
+    return _power_method(
+        lambda scores: rows @ (columns @ scores / totals) / (degrees + _TINY),
+        scores,
+        labels,
+        degrees,
+    )
+
+
+def _power_method(
+    step: Callable[[np.ndarray], np.ndarray],
     scores: np.ndarray,
-    degrees: np.ndarray,
-    totals: np.ndarray,
-    axis: np.ndarray,
-    used: np.ndarray,
-) -> None:
-    """Turn random `scores` into each cluster's first axis, by reciprocal averaging."""
-    for cluster in range(len(firsts) - 1):
-        rows = members[firsts[cluster] : firsts[cluster + 1]]
-        total, n_used = 1e-300, 0
-        for row in rows:
-            for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                column = np.uint64(columns[entry])
-                if totals[column] == 0:
-                    used[n_used] = column
-                    n_used += 1
-                totals[column] += counts[entry]
-                degrees[row] += counts[entry]
-            total += degrees[row]
-        for step in range(_POWER_STEPS + 1):
-            mean, norm = 0.0, 1e-300
-            for row in rows:
-                mean += scores[row] * degrees[row] / total
-            for row in rows:
-                scores[row] -= mean
-                norm = max(norm, abs(scores[row]))
-            if step == _POWER_STEPS:
-                break
-            for row in rows:
-                weight = scores[row] / norm
-                for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                    axis[np.uint64(columns[entry])] += weight * counts[entry]
-            for place in range(n_used):
-                axis[used[place]] /= totals[used[place]]
-            for row in rows:
-                score = 0.0
-                for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                    score += axis[np.uint64(columns[entry])] * counts[entry]
-                scores[row] = score / degrees[row] if degrees[row] else 0.0
-            for place in range(n_used):
-                axis[used[place]] = 0
-        for place in range(n_used):
-            totals[used[place]] = 0
+    labels: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    """Repeat `step` on random `scores`, which are kept centred within each cluster."""
+    shares = weights / (np.bincount(labels, weights) + _TINY)[labels]
+    scores = scores - np.bincount(labels, shares * scores)[labels]
+    for _ in range(_POWER_STEPS):
+        scores = step(scores / (np.bincount(labels, np.abs(scores)) + _TINY)[labels])
+        scores = scores - np.bincount(labels, shares * scores)[labels]
+    return scores
