@@ -4,6 +4,7 @@ import numpy as np
 
 from sktbm._tensor import Tensor
 from sktbm._tensor.threads import spans
+from sktbm._tensor.transforms import split_signs
 
 _CLUSTERS_PER_PASS = 16
 
@@ -13,7 +14,7 @@ def modularity(tensor: Tensor, mode: int, labels: np.ndarray) -> float:
     tensor = tensor.scaled_down(tensor.safe_exponent())
     if tensor.is_signed:
         # Modularity runs backwards on negative weights.
-        tensor = tensor.split_signs()
+        tensor = split_signs(tensor)
     gram = tensor.hollow_gram(mode)
     total = gram.loads.sum()
     clusters, labels = np.unique(labels, return_inverse=True)

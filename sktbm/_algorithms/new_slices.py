@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._tensor import HollowGram, Tensor
+from sktbm._tensor.transforms import with_counts
 
 _USUAL_SAMPLE = 200
 _USUAL_QUANTILE = 0.9
@@ -107,7 +108,7 @@ def _are_copies(
     involved = np.union1d(pairs, usual_pairs)
     pairs, usual_pairs = (np.searchsorted(involved, p) for p in (pairs, usual_pairs))
     slices = tensor.take_slices(mode, involved)
-    cells = slices.with_counts("binary").hollow_gram(mode)
+    cells = with_counts(slices, "binary").hollow_gram(mode)
     entries = slices.map_entries(_value_as_index, (*slices.shape, 1 << 62))
     half = slices.slice_sums(mode, power=0)[pairs[1]] / 2
     usual = np.quantile(_links(cells, usual_pairs), _USUAL_QUANTILE)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.memberships import pack
 from sktbm._algorithms.block_model.model import Core
 from sktbm._tensor import Tensor
+from sktbm._tensor.transforms import split_signs, with_counts
 
 
 def is_format_1(classifier: dict[str, Any]) -> bool:
@@ -51,8 +52,8 @@ def memberships_in_format_1(model: Any, tensor: Tensor) -> sp.csr_array:
         return sp.csr_array(np.ones((tensor.shape[mode], 1)))
     memberships = model.memberships_
     if classifier["is_signed"]:
-        tensor, memberships = tensor.split_signs(), [*memberships, None]
-    tensor = tensor.with_counts(model.counts_).scaled_down(classifier["exponent"])
+        tensor, memberships = split_signs(tensor), [*memberships, None]
+    tensor = with_counts(tensor, model.counts_).scaled_down(classifier["exponent"])
     factors = [
         sp.eye_array(size, format="csr") if weights is None else weights
         for weights, size in zip(memberships, tensor.shape, strict=True)

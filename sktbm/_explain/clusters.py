@@ -13,6 +13,7 @@ from sktbm._table.layout import Layout
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share
 from sktbm._tensor import as_tensor
+from sktbm._tensor.transforms import with_counts
 
 
 @dataclasses.dataclass
@@ -128,8 +129,10 @@ class TableClusters:
             shape = [own.size + 1 for own in self.vocabularies]
             shape[role] = found.size
             slices = table.tensor(partial(self._slices, found, role), shape)
-            tensors[role] = as_tensor(slices, n_jobs, role).with_counts(
-                self.evidence["counts"], self.evidence["unit"]
+            tensors[role] = with_counts(
+                as_tensor(slices, n_jobs, role),
+                self.evidence["counts"],
+                self.evidence["unit"],
             )
         labels = [self._bins(own) for own in range(len(self.labels))]
         sizes = self.sizes(mode)

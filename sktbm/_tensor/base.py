@@ -239,43 +239,6 @@ class Tensor(ABC):
             self.resized(mode, len(indices)),
         )
 
-    def split_signs(self) -> Self:
-        """Add a last mode that holds the positive part at 0, the negative at 1."""
-        return self.map_entries(entrywise.split_signs, (*self.shape, 2))
-
-    def with_counts(self, counts: str, unit: Any = 1.0, mode: int = 0) -> Self:
-        """Transform the magnitudes: "raw", "binary", or a log of them over `unit`.
-
-        That is a number, or an array with one for each slice along `mode`.
-        """
-        if counts == "raw":
-            return self
-        if counts == "binary":
-            return self.map_entries(entrywise.binary_counts)
-        return self.map_entries(partial(entrywise.log_counts, unit=unit, mode=mode))
-
-    def raised_to(self, floor: float) -> Self:
-        """Raise the smaller values of a non-negative tensor to `floor`."""
-        if not floor:
-            return self
-        return self.map_entries(partial(entrywise.raise_to, floor=floor))
-
-    def without_diagonals(self, pairs: Sequence[tuple[int, int]]) -> Self:
-        """Drop the entries that have one index in both modes of some pair."""
-        if not pairs or not self.reduce_entries(
-            partial(sums.count_diagonal, pairs=pairs)
-        ):
-            return self
-        return self.map_entries(partial(entrywise.drop_diagonals, pairs=pairs))
-
-    def resampled(
-        self, share: float, groups: Sequence[Sequence[int]], seed: int
-    ) -> Self:
-        """Keep a random `share` of the cells, with their mirror images in `groups`."""
-        return self.map_entries(
-            partial(entrywise.resample, share=share, groups=groups, seed=seed)
-        )
-
     def safe_exponent(self) -> int:
         """Find the power of two to divide by before multiplying values together."""
         least, greatest = self.value_range

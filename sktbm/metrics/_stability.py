@@ -20,6 +20,7 @@ from sktbm._table.results import make_frame, own_name
 from sktbm._table.vocabulary import count_columns, entries, share_all
 from sktbm._tensor import as_tensor
 from sktbm._tensor.threads import ThreadPool, count_threads, single_blas_thread
+from sktbm._tensor.transforms import resampled
 from sktbm.metrics._paper import match_clusters
 
 _KEPT_SHARE = 0.8
@@ -177,7 +178,7 @@ def _refit(template: TensorBlockModel, X: Any, seed: int) -> list[np.ndarray]:
     tensor, mode = as_tensor(X, template.n_jobs, template.mode), template.mode
     shared = check_shared_modes(template.shared_modes, tensor.shape)
     return estimate(
-        tensor.resampled(_KEPT_SHARE, shared, seed),
+        resampled(tensor, _KEPT_SHARE, shared, seed),
         check_groups(template.n_clusters, template.shared_modes, tensor.shape, mode),
         mode,
         check_settings(template),

@@ -17,6 +17,7 @@ from sktbm._algorithms.block_model.pairs import Sums
 from sktbm._algorithms.block_model.significance import sure_events
 from sktbm._algorithms.block_model.tree import merge_tree
 from sktbm._tensor import as_tensor
+from sktbm._tensor.transforms import without_diagonals
 
 SEPARATE = [Group((0,), "auto"), Group((1,), 3), Group((2,), "auto")]
 SHARED = [Group((2,), "auto"), Group((0, 1), "auto")]
@@ -235,7 +236,7 @@ def test_dispersion_counts_bursts_mirror_images_and_copies(
     means = mean * (1 + np.equal.outer(labels, labels))
     array = burst * np.random.default_rng(0).poisson(means[:, :, None], (80, 80, 5))
     array = np.tile(array + symmetric * array.transpose(1, 0, 2), n_copies)
-    problem = pose(as_tensor(array).without_diagonals([(0, 1)]), LAYERS)
+    problem = pose(without_diagonals(as_tensor(array), [(0, 1)]), LAYERS)
     fit = evidence.evaluate(problem, problem.labels([labels]))
     joint = fit.cores[-1]
     # Only the pairs show that a layer is a copy.

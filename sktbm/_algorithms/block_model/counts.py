@@ -9,6 +9,7 @@ import numpy as np
 
 from sktbm._algorithms.block_model.model import Group
 from sktbm._tensor import Tensor
+from sktbm._tensor.transforms import raised_to, with_counts
 
 # Weights are raised to this share of the largest, or products of shares would vanish.
 _LEAST_SHARE = 1e-30
@@ -69,10 +70,10 @@ class Weighing(NamedTuple):
 
     def apply(self, tensor: Tensor) -> Tensor:
         """Transform the values."""
-        weights = tensor.with_counts(self.counts, self.unit, self.layers)
+        weights = with_counts(tensor, self.counts, self.unit, self.layers)
         if self.knee is not None:
             return weights.map_entries(partial(_soften, knee=self.knee))
-        return weights.scaled_down(self.exponent).raised_to(self.floor)
+        return raised_to(weights.scaled_down(self.exponent), self.floor)
 
 
 def find_layers(shape: tuple[int, ...], groups: Sequence[Group]) -> int | None:

@@ -16,6 +16,7 @@ from sktbm._algorithms.block_model.model import (
 )
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
+from sktbm._tensor.transforms import split_signs
 
 # Cells are taken in batches that reach about this many blocks.
 _BATCH = 1 << 20
@@ -39,7 +40,7 @@ def fit_means(
 ) -> Means:
     """Fit the means to all entries, those on the diagonals too."""
     order = tensor.order
-    weights = weighing.apply(tensor.split_signs() if tensor.is_signed else tensor)
+    weights = weighing.apply(split_signs(tensor) if tensor.is_signed else tensor)
     activity = [np.ones(size) for size in tensor.shape]
     loadings: list[Any] = [None] * order
     for mode, own in enumerate(memberships):

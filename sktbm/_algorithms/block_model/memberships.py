@@ -20,6 +20,7 @@ from sktbm._algorithms.block_model.model import Core, Fit, Group
 from sktbm._algorithms.block_model.problem import Problem, Role
 from sktbm._tensor import Tensor
 from sktbm._tensor.profiles import locate_cells
+from sktbm._tensor.transforms import split_signs
 
 # A slice keeps this many clusters at most, and none below this share of its likeliest.
 _MOST_KEPT = 16
@@ -97,7 +98,7 @@ def memberships_of(
     """Give the memberships of slices along `mode`, with all parameters held fixed."""
     if len(classifier["sizes"]) == 1:
         return _certain(tensor.shape[mode])
-    tensor = tensor.split_signs() if classifier["is_signed"] else tensor
+    tensor = split_signs(tensor) if classifier["is_signed"] else tensor
     weighing = Weighing(*classifier["weighing"])
     if np.ndim(weighing.unit) and weighing.layers == mode:
         weighing = weighing._replace(unit=tensor.slice_minima(mode))

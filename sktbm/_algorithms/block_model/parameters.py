@@ -25,6 +25,7 @@ from sktbm._algorithms.block_model.search import Report
 from sktbm._algorithms.block_model.significance import sure_events
 from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._tensor import Tensor
+from sktbm._tensor.transforms import split_signs, with_counts, without_diagonals
 
 # A search takes a hundred passes, each slower through a scheduler than this many
 # entries take in all.
@@ -63,7 +64,7 @@ def estimate(
     """Fit the block model to any tensor, and prepare to place slices along `mode`."""
     whole = tensor.in_memory_up_to(FETCH_UP_TO)
     shape, is_signed = whole.shape, whole.is_signed
-    tensor = whole.without_diagonals(pairs_of([group.modes for group in groups]))
+    tensor = without_diagonals(whole, pairs_of([group.modes for group in groups]))
     if not tensor.n_entries:
         return _nothing_to_fit(whole, groups, settings)
     active = [np.arange(size) for size in shape]
@@ -86,7 +87,7 @@ def estimate(
         earlier = earlier._replace(labels=starts)
     layers = find_layers(sizes, groups)
     if is_signed:
-        tensor, origins = tensor.split_signs(), [*origins, len(shape)]
+        tensor, origins = split_signs(tensor), [*origins, len(shape)]
     outcome = fit_block_model(
         tensor,
         groups,
@@ -154,7 +155,7 @@ def _without_empty_slices(
     """Leave out what has activity 0 and says nothing; list the other indices."""
     active, capped = [np.arange(size) for size in tensor.shape], []
     degrees = (
-        tensor.with_counts("binary") if tensor.safe_exponent() else tensor
+        with_counts(tensor, "binary") if tensor.safe_exponent() else tensor
     ).degrees
     for group in groups:
         indices = np.flatnonzero(sum(degrees[mode] for mode in group.modes))
