@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.metadata import distribution
 from pathlib import Path
 
+import pandas as pd
 import sparse
 
 from benchmarks import data
@@ -15,6 +17,24 @@ from benchmarks.report import write_table
 LOAD = "import sparse; X = sparse.load_npz({!r})\n"
 RECIPE = "from benchmarks.recipe import recipe; recipe(X, {})"
 FIT = "import sktbm; sktbm.{}({}, n_jobs=-1, random_state=0).fit(X)"
+REPORT = """
+import pandas, sktbm
+table = pandas.read_parquet({!r})
+sktbm.TableBlockModel(random_state=0).fit(table).report(table)
+"""
+
+
+def flights_file(folder):
+    """Give the shared table of flights, or write the same from nycflights13."""
+    if (path := data.REAL_DATA.parent / "tables" / "flights.parquet").exists():
+        return path
+    flights = pd.read_csv(
+        distribution("nycflights13").locate_file("nycflights13/data/flights.csv.zip")
+    )
+    departure = pd.to_datetime(flights[["year", "month", "day", "hour", "minute"]])
+    table = flights[["tailnum", "origin", "dest"]].assign(departure=departure)
+    table.to_parquet(path := Path(folder, "flights.parquet"))
+    return path
 
 
 def run(code, **variables):
@@ -55,4 +75,10 @@ def main():
             code = LOAD.format(path) + FIT.format(name, 2)
             first, second = (run(code, NUMBA_CACHE_DIR=folder) for _ in range(2))
         compare(f"`{name}`, first run, 500,000 entries", first, "second run", second)
+
+    with tempfile.TemporaryDirectory() as folder:
+        code = REPORT.format(str(flights_file(folder)))
+        first, second = (run(code, NUMBA_CACHE_DIR=folder) for _ in range(2))
+    name = "`TableBlockModel` and its report, first run, 336,776 flights"
+    compare(name, first, "second run", second)
     write_table("start_up", rows)

@@ -39,11 +39,7 @@ class Tree(NamedTuple):
 
     def cut(self, count: int) -> np.ndarray:
         """Label each leaf by its ancestor when `count` are left."""
-        n_leaves = len(self.children) + 1
-        roots = np.arange(2 * n_leaves - 1)
-        for step in reversed(range(n_leaves - count)):
-            roots[self.children[step]] = roots[n_leaves + step]
-        return consecutive(roots[:n_leaves])
+        return consecutive(ancestors(self.children, count))
 
     def linkage(self) -> np.ndarray:
         """Give the matrix that `scipy.cluster.hierarchy` works on."""
@@ -53,6 +49,15 @@ class Tree(NamedTuple):
         return np.column_stack(
             [self.children, self.heights, sizes[len(self.children) + 1 :]]
         )
+
+
+def ancestors(children: np.ndarray, count: int) -> np.ndarray:
+    """Give the node above each leaf when `count` are left."""
+    n_leaves = len(children) + 1
+    roots = np.arange(2 * n_leaves - 1)
+    for step in reversed(range(n_leaves - count)):
+        roots[children[step]] = roots[n_leaves + step]
+    return roots[:n_leaves]
 
 
 def merge_tree(problem: Problem, fit: Fit, group: Group) -> Tree:
