@@ -149,10 +149,10 @@ def core_losses(
     )
     pairs = pairs.astype(own.dtype, order="C")
     listing = starts, listed, keys, np.ascontiguousarray(own.T), numbers
-    most = 2 * int(lengths.max())
-    bits = (2 * most).bit_length()
 
     def add_up(span: slice) -> None:
+        most = 2 * int(lengths[pairs[span]].max(initial=1))
+        bits = (2 * most - 1).bit_length()
         table = bits, np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
         met = np.empty(most, dtype=np.uint64), np.empty(most)
         _add_up_losses(
