@@ -1,5 +1,6 @@
 """Sum entries by the labels of their indices, keeping only the non-empty blocks."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -25,7 +26,7 @@ def sum_blocks(
         read_only(coords.astype(index_dtype(*map(len, labels)), "C", copy=False)),
         read_only(values.astype(np.float64, copy=False)),
         np.concatenate(labels, dtype=np.int32),
-        np.cumsum([0, *map(len, labels)]),
+        first_places(labels),
         bits,
         np.zeros(1 << bits, np.uint32),
         np.empty(most, np.uint64),
@@ -33,6 +34,11 @@ def sum_blocks(
         sums,
     )
     return np.ascontiguousarray(blocks[:n_blocks].T), sums[:n_blocks].copy()
+
+
+def first_places(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Give where each array starts in their concatenation, and then its length."""
+    return np.array([0, *itertools.accumulate(map(len, arrays))])
 
 
 def add_blocks(*parts: Blocks) -> Blocks:

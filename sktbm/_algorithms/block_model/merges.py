@@ -13,7 +13,7 @@ from sktbm._algorithms.block_model.evidence import (
 from sktbm._algorithms.block_model.mixture import likeliest, of_clusters
 from sktbm._algorithms.block_model.model import Core, Fit, Group, consecutive
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._tensor.blocks import hashed
+from sktbm._tensor.blocks import first_places, hashed
 from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, spans
 
@@ -130,28 +130,28 @@ def core_losses(
 ) -> np.ndarray:
     """Do the same for one core."""
     axes = group.axes(core.modes)
-    n_blocks, own = len(core.sums), core.coords[list(axes)]
+    n_blocks, own = len(core.sums), core.coords.take(axes, axis=0)
     masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
     lengths = np.bincount(own.ravel(), minlength=masses.shape[1])
-    starts, listed = np.append(0, np.cumsum(lengths)), np.empty(own.size, own.dtype)
+    ends, listed = lengths.cumsum() - lengths, np.empty(own.size, own.dtype)
     keys, numbers = np.empty(n_blocks, dtype=np.uint64), np.empty((n_blocks, 3))
     numbers[:, 0] = core.sums / core.dispersion
     _list_blocks(
         core.coords,
         np.concatenate(core.masses),
-        np.cumsum([0, *map(len, core.masses)]),
+        first_places(core.masses),
         np.array([axis in axes for axis in range(len(core.coords))]),
         core.concentration,
-        starts.copy(),
+        ends,
         listed,
         keys,
         numbers,
     )
     pairs = pairs.astype(own.dtype, order="C")
-    listing = starts, listed, keys, np.ascontiguousarray(own.T), numbers
+    listing = ends, lengths, listed, keys, own.T.copy(), numbers
 
     def add_up(span: slice) -> None:
-        most = 2 * int(lengths[pairs[span]].max(initial=1))
+        most = 2 * int(lengths.take(pairs[span]).max(initial=1))
         bits = (2 * most - 1).bit_length()
         table = bits, np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
         met = np.empty(most, dtype=np.uint64), np.empty(most)
@@ -222,7 +222,8 @@ def _list_blocks(
 
 @compiled
 def _add_up_losses(
-    starts: np.ndarray,
+    ends: np.ndarray,
+    lengths: np.ndarray,
     listed: np.ndarray,
     keys: np.ndarray,
     clusters: np.ndarray,
@@ -243,7 +244,7 @@ def _add_up_losses(
         loss, n_merged = 0.0, 0
         for side in range(2):
             owner = pairs[pair, side]
-            for place in range(starts[owner], starts[owner + 1]):
+            for place in range(ends[owner] - lengths[owner], ends[owner]):
                 block = np.uint64(listed[place])
                 key, volume, n_listed = keys[block], numbers[block, 1], 0
                 for role in range(len(masses)):

@@ -1,7 +1,5 @@
 """Halve each cluster, across the direction in which its members differ most."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -17,6 +15,7 @@ from sktbm._algorithms.block_model.model import (
     relabelled,
 )
 from sktbm._algorithms.block_model.problem import Problem
+from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, row_spans
 
 # A rough direction is enough, since moves follow.
@@ -31,10 +30,8 @@ def halve_by_embedding(
     members, scores = indicator(labels), rng.standard_normal(len(labels))
 
     def score(span: slice) -> None:
-        rows = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
-        scores[rows] = _point_axes(
-            points[rows], labels[rows] - span.start, scores[rows]
-        )
+        firsts = members.indptr[span.start : span.stop + 1]
+        _point_axes(points, firsts, members.indices, scores, np.empty_like(points[0]))
 
     parts = row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1])
     map_threads(score, parts, n_threads)
@@ -77,17 +74,37 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
     return halved
 
 
+@compiled
 def _point_axes(
-    points: np.ndarray, labels: np.ndarray, scores: np.ndarray
-) -> np.ndarray:
-    """Find each cluster's first principal component; `labels` are sorted."""
-    members = indicator(labels).astype(np.float32)
-
-    def step(scores: np.ndarray) -> np.ndarray:
-        members.data[:] = scores
-        return np.einsum("ij,ij->i", points, (members @ points).take(labels, axis=0))
-
-    return _power_method(step, scores, labels, np.ones(len(labels)))
+    points: np.ndarray,
+    firsts: np.ndarray,
+    members: np.ndarray,
+    scores: np.ndarray,
+    axis: np.ndarray,
+) -> None:
+    """Turn random `scores` into each cluster's first principal component."""
+    for cluster in range(len(firsts) - 1):
+        rows = members[firsts[cluster] : firsts[cluster + 1]]
+        for step in range(_POWER_STEPS + 1):
+            mean, norm = 0.0, 1e-30
+            for row in rows:
+                mean += scores[row] / len(rows)
+            for row in rows:
+                scores[row] -= mean
+                norm = max(norm, abs(scores[row]))
+            if step == _POWER_STEPS:
+                break
+            for place in range(len(axis)):
+                axis[place] = 0
+            for row in rows:
+                weight = np.float32(scores[row] / norm)
+                for place in range(len(axis)):
+                    axis[place] += weight * points[row, place]
+            for row in rows:
+                total = np.float32(0)
+                for place in range(len(axis)):
+                    total += axis[place] * points[row, place]
+                scores[row] = total
 
 
 def _profile_axes(
@@ -103,25 +120,11 @@ def _profile_axes(
         (matrix.data, matrix.indices, starts), (len(starts) - 1, len(labels))
     )
     rows, totals = columns.T, columns @ np.ones(len(labels)) + _TINY
-    degrees = rows @ np.ones(len(totals))
-    return _power_method(
-        lambda scores: rows @ (columns @ scores / totals) / (degrees + _TINY),
-        scores,
-        labels,
-        degrees,
-    )
-
-
-def _power_method(
-    step: Callable[[np.ndarray], np.ndarray],
-    scores: np.ndarray,
-    labels: np.ndarray,
-    weights: np.ndarray,
-) -> np.ndarray:
-    """Repeat `step` on random `scores`, which are kept centred within each cluster."""
-    shares = weights / (np.bincount(labels, weights) + _TINY)[labels]
+    degrees = rows @ np.ones(len(totals)) + _TINY
+    shares = degrees / np.bincount(labels, degrees)[labels]
     scores = scores - np.bincount(labels, shares * scores)[labels]
     for _ in range(_POWER_STEPS):
-        scores = step(scores / (np.bincount(labels, np.abs(scores)) + _TINY)[labels])
-        scores = scores - np.bincount(labels, shares * scores)[labels]
+        scores /= (np.bincount(labels, np.abs(scores)) + _TINY)[labels]
+        scores = rows @ (columns @ scores / totals) / degrees
+        scores -= np.bincount(labels, shares * scores)[labels]
     return scores
