@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,13 @@ import numpy as np
 
 _NEW_HELPERS: list[Callable[..., Any]] = []
 _LOCK = threading.Lock()
+# NumPy's error model spares each division a test for zero. Without numba's runtime a
+# loop cannot allocate, but counts no references and compiles far sooner.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _digest(package: Path) -> str:
@@ -35,7 +43,11 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def compiled(loop: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `loop` with numba when it is first called; it then runs off the GIL."""
+    """Compile `loop` with numba when it is first called; it then runs off the GIL.
+
+    It can neither make nor return arrays, so its caller passes them in. Each new type
+    of an argument compiles it again, and a tuple's length is part of its type.
+    """
     machine_code: Callable[..., Any] | None = None
 
     @functools.wraps(loop)
@@ -75,12 +87,12 @@ def read_only(array: np.ndarray) -> np.ndarray:
 def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
     import numba.extending
 
-    # NumPy's error model spares each division a test for zero.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, **_OPTIONS}
     while _NEW_HELPERS:
-        numba.extending.register_jitable(error_model="numpy")(_NEW_HELPERS.pop())
+        numba.extending.register_jitable(**_OPTIONS)(_NEW_HELPERS.pop())
     try:
         machine_code: Any = numba.njit(loop, cache=cache, **options)
+        machine_code.compile = _collector_paused()(machine_code.compile)
         if cache:
             # numba watches only the loop's own file, but compiles in the helpers and
             # constants of others. It has no public way to add to what it watches.
@@ -91,6 +103,16 @@ def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
         # A read-only install without a home directory has no place for a cache, and
         # none is better than one that a later numba does not let us stamp.
         return numba.njit(loop, **options)
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Keep the compiler's many small objects from setting off full collections."""
+    with contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            stack.callback(gc.enable)
+            gc.disable()
+        yield
 
 
 def _comes_from_cache(error: Exception) -> bool:

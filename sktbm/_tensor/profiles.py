@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from sktbm._tensor.canonical import BLOCK, sort_cells
 from sktbm._tensor.compiler import compiled, unsigned
 from sktbm._tensor.export import index_dtype
+from sktbm._tensor.sums import grid_places
 from sktbm._tensor.threads import map_threads, row_spans, spans
 
 
@@ -54,20 +55,15 @@ class Slices:
         lengths = np.zeros(len(self.starts), dtype=indices.dtype)
 
         def deal(span: slice) -> None:
-            own = tuple(unsigned(at[span]) for at in cells)
+            own = grid_places([at[span] for at in cells], tables)
             values = self.values[span].astype(np.float64)
-            _deal(
-                own,
-                tuple(map(unsigned, tables)),
-                values,
-                self.places[span],
-                indices,
-                data,
-            )
+            _deal(own, values, self.places[span], indices, data)
 
         def add_up(span: slice) -> np.ndarray:
             own = self.starts[span.start : span.stop + 1]
-            return _add_up(own, width, lengths[span.start + 1 :], indices, data)
+            sums, is_used = np.zeros(width), np.zeros(width, dtype=np.bool_)
+            _add_up(own, lengths[span.start + 1 :], indices, data, sums, is_used)
+            return is_used
 
         map_threads(deal, spans(len(data), 2 * BLOCK), n_threads)
         parts = row_spans(self.starts)
@@ -75,8 +71,11 @@ class Slices:
         starts = np.cumsum(lengths, dtype=indices.dtype)
         numbers = np.cumsum(is_used, dtype=indices.dtype) - 1
         for span in parts:
-            begin, end = int(starts[span.start]), int(starts[span.stop])
-            _close_up(indices, data, int(self.starts[span.start]), begin, end, numbers)
+            # Move the span's sums up to those before it, and skip the unused columns.
+            new = slice(starts[span.start], starts[span.stop])
+            first = self.starts[span.start]
+            old = slice(first, first + new.stop - new.start)
+            indices[new], data[new] = numbers.take(indices[old]), data[old]
         for array in data, indices:
             array.resize(starts[-1], refcheck=False)
         if columns is None:
@@ -155,8 +154,7 @@ def _count_off(slices: np.ndarray, ends: np.ndarray, places: np.ndarray) -> None
 
 @compiled
 def _deal(
-    cells: tuple[np.ndarray, ...],
-    tables: tuple[np.ndarray, ...],
+    columns: np.ndarray,
     values: np.ndarray,
     places: np.ndarray,
     indices: np.ndarray,
@@ -164,23 +162,20 @@ def _deal(
 ) -> None:
     """Put each entry's column and value in its place."""
     for entry in range(len(values)):
-        column = np.uint64(0)
-        for mode in range(len(cells)):
-            column += tables[mode][cells[mode][entry]]
         place = np.uint64(places[entry])
-        indices[place], data[place] = column, values[entry]
+        indices[place], data[place] = columns[entry], values[entry]
 
 
 @compiled
 def _add_up(
     starts: np.ndarray,
-    width: int,
     lengths: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
-) -> np.ndarray:
+    sums: np.ndarray,
+    is_used: np.ndarray,
+) -> None:
     """Add up the repeats in some rows, in place; mark the columns that they use."""
-    sums, is_used = np.zeros(width), np.zeros(width, dtype=np.bool_)
     end = np.uint64(starts[0])
     for row in range(len(starts) - 1):
         begin = end
@@ -194,19 +189,3 @@ def _add_up(
             column = np.uint64(indices[stored])
             data[stored], sums[column], is_used[column] = sums[column], 0.0, True
         lengths[row] = end - begin
-    return is_used
-
-
-@compiled
-def _close_up(
-    indices: np.ndarray,
-    data: np.ndarray,
-    source: int,
-    begin: int,
-    end: int,
-    numbers: np.ndarray,
-) -> None:
-    """Move a span's sums up to those before it, and skip the unused columns."""
-    for step in range(end - begin):
-        old, new = np.uint64(source + step), np.uint64(begin + step)
-        indices[new], data[new] = numbers[np.uint64(indices[old])], data[old]

@@ -1,8 +1,7 @@
 """Halve each cluster, across the direction in which its members differ most."""
 
-from typing import Any
-
 import numpy as np
+import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import evaluate
 from sktbm._algorithms.block_model.merges import merge_losses
@@ -21,6 +20,7 @@ from sktbm._tensor.threads import map_threads, row_spans
 
 # A rough direction is enough, since moves follow.
 _POWER_STEPS = 8
+_TINY = 1e-300
 
 
 def halve_by_embedding(
@@ -28,13 +28,13 @@ def halve_by_embedding(
 ) -> np.ndarray:
     """Split by an embedding, which shows parts that differ only in each other."""
     members, scores = indicator(labels), rng.standard_normal(len(labels))
-    map_threads(
-        lambda span: _point_axes(
-            points, members.indptr[span.start : span.stop + 1], members.indices, scores
-        ),
-        row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1]),
-        n_threads,
-    )
+
+    def score(span: slice) -> None:
+        firsts = members.indptr[span.start : span.stop + 1]
+        _point_axes(points, firsts, members.indices, scores, np.empty_like(points[0]))
+
+    parts = row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1])
+    map_threads(score, parts, n_threads)
     return consecutive(2 * labels + (scores > 0))
 
 
@@ -44,15 +44,16 @@ def halve_by_profile(
     """Split by the profiles, which show what no aggregate of two modes does."""
     own = fit.labels[group.modes[0]]
     rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
-    arrays = *rows[:3], len(mixture.roles)
     members, scores = indicator(own), rng.standard_normal(len(own))
-    map_threads(
-        lambda span: _profile_axes(
-            arrays, members.indptr[span.start : span.stop + 1], members.indices, scores
-        ),
-        row_spans(np.cumsum([0, *members @ np.diff(rows.starts)]), 2 * _POWER_STEPS),
-        problem.n_threads,
-    )
+    shape = len(own), len(mixture.roles)
+    matrix = sp.csr_array((rows.counts, rows.columns, rows.starts), shape)
+
+    def score(span: slice) -> None:
+        at = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
+        scores[at] = _profile_axes(matrix[at].tocsc(), own[at] - span.start, scores[at])
+
+    ends = np.cumsum([0, *members @ np.diff(rows.starts)])
+    map_threads(score, row_spans(ends, 2 * _POWER_STEPS), problem.n_threads)
     return consecutive(2 * own + (scores > 0))
 
 
@@ -75,12 +76,15 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
 
 @compiled
 def _point_axes(
-    points: np.ndarray, firsts: np.ndarray, members: np.ndarray, scores: np.ndarray
+    points: np.ndarray,
+    firsts: np.ndarray,
+    members: np.ndarray,
+    scores: np.ndarray,
+    axis: np.ndarray,
 ) -> None:
     """Turn random `scores` into each cluster's first principal component."""
     for cluster in range(len(firsts) - 1):
         rows = members[firsts[cluster] : firsts[cluster + 1]]
-        axis = np.zeros(points.shape[1], dtype=points.dtype)
         for step in range(_POWER_STEPS + 1):
             mean, norm = 0.0, 1e-30
             for row in rows:
@@ -90,7 +94,8 @@ def _point_axes(
                 norm = max(norm, abs(scores[row]))
             if step == _POWER_STEPS:
                 break
-            axis[:] = 0
+            for place in range(len(axis)):
+                axis[place] = 0
             for row in rows:
                 weight = np.float32(scores[row] / norm)
                 for place in range(len(axis)):
@@ -102,46 +107,24 @@ def _point_axes(
                 scores[row] = total
 
 
-@compiled
 def _profile_axes(
-    matrix: tuple[Any, ...], firsts: np.ndarray, members: np.ndarray, scores: np.ndarray
-) -> None:
-    """Turn random `scores` into each cluster's first axis, by reciprocal averaging."""
-    starts, columns, counts, width = matrix
-    totals, axis = np.zeros(width), np.zeros(width)
-    used = np.empty(width, dtype=np.uint64)
-    for cluster in range(len(firsts) - 1):
-        rows = members[firsts[cluster] : firsts[cluster + 1]]
-        degrees, n_used = np.zeros(len(rows)), 0
-        for place, row in enumerate(rows):
-            for entry in range(starts[row], starts[row + 1]):
-                if totals[columns[entry]] == 0:
-                    used[n_used] = columns[entry]
-                    n_used += 1
-                totals[columns[entry]] += counts[entry]
-                degrees[place] += counts[entry]
-        total = degrees.sum() + 1e-300
-        for step in range(_POWER_STEPS + 1):
-            mean, norm = 0.0, 1e-300
-            for place, row in enumerate(rows):
-                mean += scores[row] * degrees[place] / total
-            for row in rows:
-                scores[row] -= mean
-                norm = max(norm, abs(scores[row]))
-            if step == _POWER_STEPS:
-                break
-            for row in rows:
-                weight = scores[row] / norm
-                for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                    axis[np.uint64(columns[entry])] += weight * counts[entry]
-            for column in used[:n_used]:
-                axis[column] /= totals[column]
-            for place, row in enumerate(rows):
-                score = 0.0
-                for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-                    score += axis[np.uint64(columns[entry])] * counts[entry]
-                scores[row] = score / degrees[place] if degrees[place] else 0
-            for column in used[:n_used]:
-                axis[column] = 0
-        for column in used[:n_used]:
-            totals[column] = 0
+    matrix: sp.csc_array, labels: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """Find each cluster's first axis by reciprocal averaging; `labels` are sorted."""
+    # Each cluster gets its own copy of a column, so that one product serves them all.
+    owners, is_first = labels.take(matrix.indices), np.ones(matrix.nnz + 1, dtype=bool)
+    is_first[1:-1] = owners[1:] != owners[:-1]
+    is_first[matrix.indptr] = True
+    starts = np.flatnonzero(is_first).astype(matrix.indptr.dtype)
+    columns = sp.csr_array(
+        (matrix.data, matrix.indices, starts), (len(starts) - 1, len(labels))
+    )
+    rows, totals = columns.T, columns @ np.ones(len(labels)) + _TINY
+    degrees = rows @ np.ones(len(totals)) + _TINY
+    shares = degrees / np.bincount(labels, degrees)[labels]
+    scores = scores - np.bincount(labels, shares * scores)[labels]
+    for _ in range(_POWER_STEPS):
+        scores /= (np.bincount(labels, np.abs(scores)) + _TINY)[labels]
+        scores = rows @ (columns @ scores / totals) / degrees
+        scores -= np.bincount(labels, shares * scores)[labels]
+    return scores
