@@ -82,3 +82,7 @@ def main():
     name = "`TableBlockModel` and its report, first run, 336,776 flights"
     compare(name, first, "second run", second)
     write_table("start_up", rows)
+
+
+if __name__ == "__main__":
+    main()
