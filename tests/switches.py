@@ -88,6 +88,7 @@ SWITCHES = {
     "split by the profiles": [(search.Search, "by_profiles", _unchanged)],
     "undoing of useless splits": [(search, "_MANY", math.inf)],
     "test of significance": [(search, "without_noise", lambda _, fit, __: fit)],
+    "test of coarse clusters": [(search, "significant_when_coarse", lambda *_: set())],
     "pruning of repeats": [(fitting, "supported_trees", _all_trees)],
     "stages to a given count": [(resolution, "_STAGE", 0)],
     "sharpness in the tree": [(tree, "_SHARPNESS_POWER", 0)],

@@ -65,7 +65,7 @@ def cell_log_lifts(
         with np.errstate(divide="ignore"):
             joint = np.log((1 - share) * _shares(core, distinct, is_known))
         logs = np.logaddexp(joint - _log_chances(core, distinct), np.log(share) + logs)
-    return np.where(is_known.sum(axis=0) > 1, logs, 0), places
+    return np.where((is_known & (counts[:, None] > 1)).sum(axis=0) > 1, logs, 0), places
 
 
 def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:

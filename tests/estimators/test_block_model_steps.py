@@ -6,11 +6,12 @@ from unittest import mock
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import sparse
 from sklearn.metrics import adjusted_rand_score
 
-from sktbm import TensorBlockModel
+from sktbm import TableBlockModel, TensorBlockModel
 from sktbm._algorithms.block_model import search
 from sktbm.datasets import make_tensor_block_model
 from tests import noise
@@ -162,6 +163,13 @@ def an_invoice_number():
     return not planted_tables.misses(planted_tables.invoice, 0)
 
 
+def commits_of_many_files():
+    if not (path := REAL_DATA.with_name("tables") / "commits.parquet").exists():
+        pytest.skip(f"{path} is absent.")
+    model = TableBlockModel(random_state=0).fit(pd.read_parquet(path))
+    return model.n_clusters_["file"] > 1
+
+
 def four_sections_that_cross_with_age():
     if not (path := REAL_DATA / "kinships.npz").exists():
         pytest.skip(f"{path} is absent.")
@@ -280,6 +288,7 @@ WITNESSES = {
     "split by the profiles": many_ways_to_match_two_modes,
     "undoing of useless splits": many_clear_clusters_are_left_alone,
     "test of significance": baskets_of_random_items,
+    "test of coarse clusters": commits_of_many_files,
     "pruning of repeats": twenty_copies_of_a_layer,
     "stages to a given count": four_sections_that_cross_with_age,
     "sharpness in the tree": two_large_and_alike_beside_two_small_and_apart,

@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.evidence import reassessed
+from sktbm._algorithms.block_model.evidence import at_own_dispersions, reassessed
 from sktbm._algorithms.block_model.model import Fit, Group, consecutive
 from sktbm._algorithms.block_model.moves import move
 from sktbm._algorithms.block_model.pairs import MOST_JOINT
 from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.significance import significant_groups
 from sktbm._algorithms.block_model.tree import Tree, merge_tree
 from sktbm._checks import memory_limit
 
+# So few clusters cost little, and can still hold most of what one pair shows.
+_COARSE = 4
 # On the way to a given count, this share of the clusters is left after each stage.
 _STAGE = 2 / 3
 # Up to a dozen clusters are easy to read. They all stay if each split explains this
@@ -38,6 +41,20 @@ class Caps(NamedTuple):
 
     by_max_clusters: list[int]
     by_memory: list[int]
+
+
+def significant_when_coarse(
+    problem: Problem, fit: Fit, rng: np.random.Generator
+) -> set[Group]:
+    """Test the top of the trees: one pair may pay for it, where the rest needs all."""
+    if all(fit.count(group) <= _COARSE for group in problem.groups):
+        return set()
+    for group in problem.groups:
+        if fit.count(group) > _COARSE:
+            parents = merge_tree(problem, fit, group).cut(_COARSE)
+            fit = reassessed(fit.merged(group, parents))
+    fit = at_own_dispersions(problem, move(problem, fit, 2, rng))
+    return significant_groups(problem, fit)
 
 
 def supported_trees(

@@ -16,6 +16,7 @@ from sktbm._algorithms.block_model.model import Fit, Group, Labels
 from sktbm._algorithms.block_model.moves import move
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.relations import are_sampled
+from sktbm._algorithms.block_model.resolution import significant_when_coarse
 from sktbm._algorithms.block_model.significance import (
     significant_groups,
     sure_evidence,
@@ -93,6 +94,8 @@ class Search:
             )
             labels = pairs.improve(stage, labels).labels
         fit = self.grow(self.improve(stage, labels))
+        if not self.significant:
+            self.significant = significant_when_coarse(problem, fit, self.rng)
 
         # The starts below cost more, and are needed only where little was found.
         if ranks := starts.gram_ranks(fit, bool(self.significant)):
