@@ -8,7 +8,6 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
 from sktbm._algorithms.block_model.lifts import describe_lifts
-from sktbm._algorithms.block_model.tree import ancestors
 from sktbm._checks import check_integer, is_integer
 from sktbm._explain.clusters import TableClusters
 from sktbm._tensor import MemoryTensor
@@ -102,16 +101,19 @@ def _cut_tree(
     tree: np.ndarray | None, shares: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Give each leaf's new cluster, and the linkage matrix above the new clusters."""
+    n_leaves = len(shares)
+    n_nodes = 2 * n_leaves - count
+    roots = np.arange(n_nodes)
     children = (
         np.empty((0, 2), np.intp) if tree is None else tree[:, :2].astype(np.intp)
     )
-    kept, places = np.unique(ancestors(children, count), return_inverse=True)
+    for step in reversed(range(n_leaves - count)):
+        roots[children[step]] = roots[n_leaves + step]
+    kept, places = np.unique(roots[:n_leaves], return_inverse=True)
     ranks = np.argsort(np.argsort(-np.bincount(places, shares), kind="stable"))
     if tree is None or count == 1:
         return ranks[places], None
-    nodes = np.append(
-        np.zeros(2 * len(shares) - count, np.intp), count + np.arange(count - 1)
-    )
+    nodes = np.append(roots, count + np.arange(count - 1))
     nodes[kept] = ranks
     top, sizes = nodes[children[1 - count :]], [1] * count
     for left, right in top.tolist():
