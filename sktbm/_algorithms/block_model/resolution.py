@@ -1,5 +1,6 @@
 """Choose the level at which each group's tree is cut."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -66,8 +67,7 @@ def supported_trees(
         tree = merge_tree(problem, fit, group)
         parents = _pruned(tree, tree.sure_losses - tree.savings)
         if not (group.given or is_settled) and parents.max() + 1 < fit.count(group):
-            fit = reassessed(fit.merged(group, parents))
-            tree = merge_tree(problem, fit, group)
+            fit, tree = reassessed(fit.merged(group, parents)), tree.above(parents)
         trees.append(tree)
     return fit, trees
 
@@ -82,7 +82,7 @@ def down_to_given(
             count = max(group.given, int(_STAGE * fit.count(group)))
             parents = (tree or merge_tree(problem, fit, group)).cut(count)
             fit, tree = reassessed(fit.merged(group, parents)), None
-            fit = move(problem, fit, 2, rng)
+            fit = move(dataclasses.replace(problem, groups=[group]), fit, 2, rng)
     return fit
 
 

@@ -39,7 +39,23 @@ class Tree(NamedTuple):
 
     def cut(self, count: int) -> np.ndarray:
         """Label each leaf by its ancestor when `count` are left."""
-        return consecutive(ancestors(self.children, count))
+        n_leaves = len(self.children) + 1
+        roots = np.arange(2 * n_leaves - 1)
+        for step in reversed(range(n_leaves - count)):
+            roots[self.children[step]] = roots[n_leaves + step]
+        return consecutive(roots[:n_leaves])
+
+    def above(self, parents: np.ndarray) -> "Tree":
+        """Give the tree whose leaves are the `parents` of this one's: whole branches."""
+        nodes, kept = parents.tolist(), []
+        for step, (left, right) in enumerate(self.children.tolist()):
+            if nodes[left] == nodes[right]:
+                nodes.append(nodes[left])
+            else:
+                nodes.append(parents.max() + 1 + len(kept))
+                kept.append(step)
+        children, *effects = (field[kept] for field in self)
+        return Tree(np.take(nodes, children), *effects)
 
     def linkage(self) -> np.ndarray:
         """Give the matrix that `scipy.cluster.hierarchy` works on."""
@@ -49,15 +65,6 @@ class Tree(NamedTuple):
         return np.column_stack(
             [self.children, self.heights, sizes[len(self.children) + 1 :]]
         )
-
-
-def ancestors(children: np.ndarray, count: int) -> np.ndarray:
-    """Give the node above each leaf when `count` are left."""
-    n_leaves = len(children) + 1
-    roots = np.arange(2 * n_leaves - 1)
-    for step in reversed(range(n_leaves - count)):
-        roots[children[step]] = roots[n_leaves + step]
-    return roots[:n_leaves]
 
 
 def merge_tree(problem: Problem, fit: Fit, group: Group) -> Tree:
