@@ -59,13 +59,21 @@ def fit_block_model(
 ) -> Outcome:
     """Fit a non-negative tensor that is not all zeros; `shape` has empty slices too.
 
+    A last mode that `shape` lacks holds the signs of the caller's entries.
+
     Labels are hard and the cores are sparse, as in Peixoto (2017) and Côme and Latouche
     (2015), so every step costs time by the entries or by the non-empty blocks.
     """
 
     def summed(weighing: Weighing) -> tuple[Weighing, Sums]:
         weights, is_counts = weighing.apply(tensor), "log" not in weighing.counts
-        return weighing, Sums(weights, groups, settings.degree_correction, is_counts)
+        sums = Sums(weights, groups, settings.degree_correction, is_counts)
+        if tensor.order > len(shape):
+            # A cell's two signs exclude each other, so their difference varies by the
+            # whole square of a value, which is more than either sign shows.
+            cells = sums.whole.dispersion
+            cells.floor = max(cells.floor, cells.squares / cells.total)
+        return weighing, sums
 
     # Weigh: damp the cells, and then each pair, if independence leaves them bursty.
     is_open = settings.counts == "auto"

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import evaluate
-from sktbm._algorithms.block_model.merges import merge_losses
+from sktbm._algorithms.block_model.merges import core_losses
 from sktbm._algorithms.block_model.mixture import of_indices
 from sktbm._algorithms.block_model.model import (
     Fit,
@@ -67,7 +67,12 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
             firsts = np.flatnonzero(np.diff(parent_of) == 0)
             pairs = np.column_stack([firsts, firsts + 1])
             split = evaluate(problem, relabelled(fit.labels, group, own), fit)
-            losses = merge_losses(problem, split, group, pairs).sum(axis=0)
+            # Among so many halves, some differ in a pair by chance. So here, unlike in
+            # a merge, the joint tensor may outweigh the pairs.
+            losses = sum(
+                core_losses(core, group, pairs, problem.n_threads)
+                for core in split.cores_of(group)
+            )
             del split  # Or two cores of the largest size would be held at once.
             is_undone = np.isin(own, pairs[losses <= 0, 1])
             halved = relabelled(halved, group, own - is_undone)
