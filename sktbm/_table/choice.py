@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._table.bins import CYCLES, Bins, length_of
-from sktbm._table.survey import MOST_BINS, Survey
+from sktbm._table.column_stats import MOST_BINS, ColumnStats
 from sktbm._table.time_text import CLOCK, ISO, LOOSE, from_text
 from sktbm._table.times import DAY, HOUR
 
@@ -19,38 +19,38 @@ NEARLY_ALL = 0.9
 _FEW = 0.05
 
 
-def choose_bins(survey: Survey, rule: Any, what: str) -> Bins | None:
+def choose_bins(stats: ColumnStats, rule: Any, what: str) -> Bins | None:
     """Complete a checked `rule`; with none, bin times and fractions unasked.
 
     `what` names the columns in messages.
     """
-    if survey.kind == "empty":
+    if stats.kind == "empty":
         return None
     form: str | None = ISO
-    if survey.kind == "text":
-        forms = likely_forms(survey)
+    if stats.kind == "text":
+        forms = likely_forms(stats)
         if isinstance(rule, str) and len(forms) > 1:
             raise ValueError(f"{what} {ambiguity(forms)}.")
-        if isinstance(rule, str) or (len(forms) == 1 and outnumbers_bins(survey)):
+        if isinstance(rule, str) or (len(forms) == 1 and outnumbers_bins(stats)):
             form = forms[0] if forms else LOOSE
-            survey = survey.readings[form]
-    if isinstance(rule, str) or (rule is None and survey.kind.startswith("times")):
-        bins = _bin_times(survey, rule, form)
-        _check_times(bins, survey, rule, what)
+            stats = stats.readings[form]
+    if isinstance(rule, str) or (rule is None and stats.kind.startswith("times")):
+        bins = _bin_times(stats, rule, form)
+        _check_times(bins, stats, rule, what)
         return bins
-    if rule is None and (survey.are_ids or _has_slips(survey)):
+    if rule is None and (stats.are_ids or _has_slips(stats)):
         return None
     if not isinstance(rule, np.ndarray):
-        rule = _quantile_edges(survey, rule or _DEFAULT_QUANTILES)
-    kind = "durations" if survey.kind == "durations" else "numbers"
-    return Bins(rule, kind, form=survey.precision)
+        rule = _quantile_edges(stats, rule or _DEFAULT_QUANTILES)
+    kind = "durations" if stats.kind == "durations" else "numbers"
+    return Bins(rule, kind, form=stats.precision)
 
 
-def likely_forms(survey: Survey) -> list[str]:
+def likely_forms(stats: ColumnStats) -> list[str]:
     """List the forms in which a person might read a text."""
     spans = {
         form: own.span[1] - own.span[0]
-        for form, own in survey.readings.items()
+        for form, own in stats.readings.items()
         if form is not LOOSE
     }
     # 31.12.24 could be in 2031, but the rows would then be strewn over decades.
@@ -59,11 +59,11 @@ def likely_forms(survey: Survey) -> list[str]:
     return [form for form in spans if form[0] != "y" or has_year_first]
 
 
-def outnumbers_bins(survey: Survey) -> bool:
+def outnumbers_bins(stats: ColumnStats) -> bool:
     """Tell whether a text has more values than it would have bins, as times."""
-    texts = survey.points.tolist()
-    for form in likely_forms(survey):
-        bins = _bin_times(survey.readings[form], None, form)
+    texts = stats.points.tolist()
+    for form in likely_forms(stats):
+        bins = _bin_times(stats.readings[form], None, form)
         if len(np.unique(bins.keys(from_text(texts, form)))) < len(texts):
             return True
     return False
@@ -77,20 +77,20 @@ def ambiguity(forms: list[str]) -> str:
     )
 
 
-def _bin_times(survey: Survey, rule: str | None, form: str | None) -> Bins:
-    form = CLOCK if survey.kind == "times of day" else form
-    return Bins(rule or _choose_for_times(survey), "times", survey.zone, form)
+def _bin_times(stats: ColumnStats, rule: str | None, form: str | None) -> Bins:
+    form = CLOCK if stats.kind == "times of day" else form
+    return Bins(rule or _choose_for_times(stats), "times", stats.zone, form)
 
 
-def _check_times(bins: Bins, survey: Survey, rule: str | None, what: str) -> None:
+def _check_times(bins: Bins, stats: ColumnStats, rule: str | None, what: str) -> None:
     if bins.form == CLOCK and bins.rule != "hour":
         if bins.rule in CYCLES or length_of(bins.rule) >= DAY:
             raise ValueError(
                 f"{what} holds times of day without a date, so it cannot be binned by "
                 f"{rule!r}. Give it 'hour' in bins, or a length such as '15m'."
             )
-    elif rule is None and _spans_days(survey):
-        share = survey.n_midnights / survey.counts.sum()
+    elif rule is None and _spans_days(stats):
+        share = stats.n_midnights / stats.counts.sum()
         if 0.5 < share < NEARLY_ALL:
             warnings.warn(
                 f"{what} is at midnight in {share:.0%} of its rows, so it is taken for "
@@ -100,11 +100,11 @@ def _check_times(bins: Bins, survey: Survey, rule: str | None, what: str) -> Non
             )
 
 
-def _choose_for_times(survey: Survey) -> str:
-    span = survey.span[1] - survey.span[0]
-    if survey.kind == "times of day" and span >= 3 * HOUR:
+def _choose_for_times(stats: ColumnStats) -> str:
+    span = stats.span[1] - stats.span[0]
+    if stats.kind == "times of day" and span >= 3 * HOUR:
         return "hour"
-    step = DAY if _spans_days(survey) and _are_dates(survey) else survey.step
+    step = DAY if _spans_days(stats) and _are_dates(stats) else stats.step
     # Four weeks show each hour of the week several times, and later rows fit in.
     if step % DAY and span >= 28 * DAY - max(step, HOUR):
         return "hour_of_week"
@@ -112,41 +112,41 @@ def _choose_for_times(survey: Survey) -> str:
     return next((rule for rule in _LENGTHS if length_of(rule) > least), _LENGTHS[-1])
 
 
-def _spans_days(survey: Survey) -> bool:
-    return survey.span[1] - survey.span[0] >= 2 * DAY
+def _spans_days(stats: ColumnStats) -> bool:
+    return stats.span[1] - stats.span[0] >= 2 * DAY
 
 
-def _are_dates(survey: Survey) -> bool:
+def _are_dates(stats: ColumnStats) -> bool:
     """Tell whether the time of day tells next to nothing about a row."""
-    n_rows = survey.counts.sum()
-    if survey.n_midnights > n_rows / 2:
+    n_rows = stats.counts.sum()
+    if stats.n_midnights > n_rows / 2:
         return True
     # Another zone's midnight is one hour of the day, which summer time moves by one.
-    days, hours = np.divmod(survey.points, 24)
-    by_hour = np.bincount(hours, survey.counts, 24)
+    days, hours = np.divmod(stats.points, 24)
+    by_hour = np.bincount(hours, stats.counts, 24)
     starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
     in_two_hours = (by_hour + np.roll(by_hour, 1)).max()
-    in_one_a_day = np.maximum.reduceat(survey.counts, starts).sum()
+    in_one_a_day = np.maximum.reduceat(stats.counts, starts).sum()
     return bool(min(in_two_hours, in_one_a_day) >= NEARLY_ALL * n_rows)
 
 
-def _has_slips(survey: Survey) -> bool:
+def _has_slips(stats: ColumnStats) -> bool:
     """Tell whether the numbers are ids but for a few, as after a typing error."""
-    odd = survey.points != np.floor(survey.points)
+    odd = stats.points != np.floor(stats.points)
     return bool(
-        survey.kind == "numbers"
+        stats.kind == "numbers"
         and len(odd) > _DEFAULT_QUANTILES  # Fewer get a bin each, which loses nothing.
         and odd.sum() <= max(_FEW * len(odd), 1)
-        and survey.counts[odd].sum() <= _FEW * survey.counts.sum()
+        and stats.counts[odd].sum() <= _FEW * stats.counts.sum()
     )
 
 
-def _quantile_edges(survey: Survey, count: int) -> np.ndarray:
+def _quantile_edges(stats: ColumnStats, count: int) -> np.ndarray:
     """Cut at values that occur, so that ties never straddle an edge."""
-    counts = survey.counts
-    points = survey.points[: len(counts)].astype(np.float64)
+    counts = stats.counts
+    points = stats.points[: len(counts)].astype(np.float64)
     if len(points) <= count:
-        return _edges(points[1:], points[:0], survey.precision)
+        return _edges(points[1:], points[:0], stats.precision)
     # A value that would take several bins gets one, and the others share the rest.
     is_common = np.zeros(len(points), dtype=bool)
     while is_common.sum() < count - 1:
@@ -161,7 +161,7 @@ def _quantile_edges(survey: Survey, count: int) -> np.ndarray:
     places = np.searchsorted(np.cumsum(rest)[:-1], wanted).clip(max=len(points) - 2)
     # The edge just above a common value already opens the next value's bin.
     cuts = points[1:][places[~is_common[places]]]
-    return _edges(cuts, points[is_common], survey.precision)
+    return _edges(cuts, points[is_common], stats.precision)
 
 
 def _edges(cuts: np.ndarray, common: np.ndarray, precision: str) -> np.ndarray:

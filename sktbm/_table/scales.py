@@ -12,8 +12,8 @@ import numpy as np
 
 from sktbm._table import backends, times
 from sktbm._table.bins import Bins
+from sktbm._table.column_stats import ColumnStats
 from sktbm._table.columns import spells_number
-from sktbm._table.doubts import have_lost_digits
 from sktbm._table.index import (
     Factorized,
     factorize_integers,
@@ -21,7 +21,7 @@ from sktbm._table.index import (
     is_zoned,
     normalize,
 )
-from sktbm._table.survey import Survey
+from sktbm._table.misreads import have_lost_digits
 from sktbm._table.time_text import (
     CLOCK,
     ISO,
@@ -52,24 +52,24 @@ class Column:
         self._readings: dict[str | None, times.Times] = {}
         self._said: set[str] = set()
 
-    def survey(self) -> Survey:
+    def stats(self) -> ColumnStats:
         """Summarise the values, for choosing bins."""
         kind, values, codes = self._scale
         if kind in ("empty", "other"):
-            return Survey(kind)
+            return ColumnStats(kind)
         if kind == "text":
             self._readings = read_text(values.tolist())
             if not self._readings:
-                return Survey("other")
+                return ColumnStats("other")
         counts = None if isinstance(codes, slice) else np.bincount(codes + 1)[1:]
         if kind == "text":
-            return Survey.of_text(values, counts, self._readings)
+            return ColumnStats.of_text(values, counts, self._readings)
         if kind.startswith("times"):
-            return Survey.of_times(kind, values, counts)
-        survey = Survey.of_numbers(kind, values, counts)
+            return ColumnStats.of_times(kind, values, counts)
+        stats = ColumnStats.of_numbers(kind, values, counts)
         if kind == "numbers" and backends.is_categorical(self.table, self.name):
-            return survey._replace(are_ids=True)
-        return survey
+            return stats._replace(are_ids=True)
+        return stats
 
     def keys(self, bins: Bins | None) -> Factorized:
         """Give the values or their bins, and each row's position; -1 if missing."""

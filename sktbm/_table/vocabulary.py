@@ -10,13 +10,13 @@ import numpy as np
 
 from sktbm._table.bins import Bins, check_rule
 from sktbm._table.choice import NEARLY_ALL, choose_bins
-from sktbm._table.doubts import find_near_match, have_lost_digits
+from sktbm._table.column_stats import ColumnStats
 from sktbm._table.encoding import encode
 from sktbm._table.index import Factorized, locate, sort_keys, union
 from sktbm._table.layout import Layout
+from sktbm._table.misreads import find_near_match, have_lost_digits
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.scales import Column
-from sktbm._table.survey import Survey
 from sktbm._tensor.export import index_dtype
 from sktbm._text import MISSING, spell
 
@@ -145,12 +145,12 @@ def settle_bins(table: Table, rules: dict[int, Any]) -> list[Bins | None]:
     """Give each mode its bins, by its rule or else by its values."""
     layout = table.layout
     is_open = [rules.get(mode, "") is not None for mode in range(len(layout.modes))]
-    surveys = table.reduce(partial(_survey, is_open), itemwise(operator.add))
+    all_stats = table.reduce(partial(_column_stats, is_open), itemwise(operator.add))
     bins: dict[int, Bins | None] = {}
     for group in layout.groups:
-        survey = functools.reduce(operator.add, (surveys[mode] for mode in group))
+        stats = functools.reduce(operator.add, (all_stats[mode] for mode in group))
         what = f"Column {' and '.join(map(repr, layout.names(group)))}"
-        bins |= dict.fromkeys(group, choose_bins(survey, rules.get(group[0]), what))
+        bins |= dict.fromkeys(group, choose_bins(stats, rules.get(group[0]), what))
     return [bins[mode] for mode in range(len(layout.modes))]
 
 
@@ -196,9 +196,9 @@ def unmirrored_entries(vocabularies: Sequence[Vocabulary], part: Part) -> Any:
     return np.array(positions(vocabularies, part)), part.weights
 
 
-def _survey(is_open: list[bool], part: Part) -> list[Survey]:
+def _column_stats(is_open: list[bool], part: Part) -> list[ColumnStats]:
     pairs = zip(part.columns, is_open, strict=True)
-    return [column.survey() if own else Survey("other") for column, own in pairs]
+    return [column.stats() if own else ColumnStats("other") for column, own in pairs]
 
 
 def _count(bins: dict[int, Bins | None], part: Part) -> list[Vocabulary]:

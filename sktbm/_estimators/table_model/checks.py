@@ -8,8 +8,8 @@ from sktbm._checks import is_integer, is_sequence
 from sktbm._table.backends import is_categorical
 from sktbm._table.bins import Bins
 from sktbm._table.choice import NEARLY_ALL
-from sktbm._table.doubts import doubt_reading, have_lost_digits
 from sktbm._table.layout import Layout
+from sktbm._table.misreads import have_lost_digits, reading_warning
 from sktbm._table.parts import Table
 from sktbm._table.vocabulary import (
     Vocabulary,
@@ -110,8 +110,8 @@ def _find_fault(own: Vocabulary, has_rule: bool, is_label: bool) -> str | None:
             "it tells nothing about the others. Leave it out of columns."
         )
     is_kept = own.bins is None and not has_rule
-    if is_kept and (doubt := doubt_reading(own.keys, own.n_rows[:-1], is_label)):
-        return doubt
+    if is_kept and (message := reading_warning(own.keys, own.n_rows[:-1], is_label)):
+        return message
     if own.is_nearly_unique:
         return (
             f"has a new value in nearly every row: {own.size:,} in "

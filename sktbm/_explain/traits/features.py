@@ -14,8 +14,8 @@ from sktbm._explain.traits.overview import (
 )
 from sktbm._table.bins import Bins
 from sktbm._table.choice import NEARLY_ALL, choose_bins, likely_forms
+from sktbm._table.column_stats import ColumnStats
 from sktbm._table.parts import Part, Table
-from sktbm._table.survey import Survey
 from sktbm._table.time_text import CLOCK
 from sktbm._table.times import DAY, Times
 from sktbm._table.vocabulary import Vocabulary, count_columns
@@ -75,7 +75,7 @@ def find_features(
     features: list[Levels | Amounts] = []
     for place, own in zip(places, overviews(table, places), strict=True):
         is_number = own.kinds <= {"integers", "floats"}
-        if not own.fault and (timed := _time_bins(own.survey)):
+        if not own.fault and (timed := _time_bins(own.stats)):
             bins[place] = timed
         elif fault := own.fault or _find_fault(own, names[place], is_number):
             if is_named:
@@ -92,13 +92,13 @@ def find_features(
     return counted[: len(fitted)], features
 
 
-def _time_bins(survey: Survey) -> Bins | None:
+def _time_bins(stats: ColumnStats) -> Bins | None:
     """Bin times by day, or by hour if they have no date; ambiguous text is no time."""
-    is_text = survey.kind == "text" and len(likely_forms(survey)) == 1
-    if not is_text and not survey.kind.startswith("times"):
+    is_text = stats.kind == "text" and len(likely_forms(stats)) == 1
+    if not is_text and not stats.kind.startswith("times"):
         return None
     # Any times can go by hour, so this neither warns nor fails.
-    bins = choose_bins(survey, "hour", "")
+    bins = choose_bins(stats, "hour", "")
     assert bins is not None
     return bins if bins.form == CLOCK else bins._replace(rule="1d")
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from sktbm._extras import import_extra
 from sktbm._table.backends import ArrayTable, read_numbers
+from sktbm._table.column_stats import ColumnStats
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.scales import Column
-from sktbm._table.survey import Survey
 
 # Up to as many numbers as a day has hours are categories.
 FEW_NUMBERS = 24
@@ -25,7 +25,7 @@ class Overview(NamedTuple):
     values: frozenset[Hashable] = frozenset()
     n_rows: int = 0
     # Only of what is not numbers, to tell whether it is times.
-    survey: Survey = Survey("empty")
+    stats: ColumnStats = ColumnStats("empty")
     fault: Exception | None = None
 
     def joined(self, other: "Overview") -> "Overview":
@@ -35,7 +35,7 @@ class Overview(NamedTuple):
             self.kinds | other.kinds,
             self.values if is_full else self.values | other.values,
             self.n_rows if is_full else self.n_rows + other.n_rows,
-            self.survey + other.survey,
+            self.stats + other.stats,
             self.fault or other.fault,
         )
 
@@ -58,7 +58,7 @@ def as_numbers(column: Column) -> np.ndarray | None:
         # A categorical type declares even numbers to be labels.
         if series.dtype in (nw.Categorical, nw.Enum, nw.String, nw.Datetime):
             return None
-    if column.survey().kind not in ("numbers", "durations"):
+    if column.stats().kind not in ("numbers", "durations"):
         return None
     keys, codes = column.keys(None)
     if keys.dtype.kind in "iu" and codes.min() >= 0:
@@ -85,7 +85,7 @@ def _of_first_rows(column: Column) -> Overview | None:
         return None
     rows = getattr(table, "iloc", table)[: 2 * MOST_CATEGORIES]
     found = _of_column(Column(rows, column.name))
-    is_id = found.survey.kind == "other" and len(found.values) > MOST_CATEGORIES
+    is_id = found.stats.kind == "other" and len(found.values) > MOST_CATEGORIES
     return found if is_id else None
 
 
@@ -100,11 +100,11 @@ def _of_column(column: Column) -> Overview:
                 break
         kinds = frozenset([kind] if len(rows) else [])
         return Overview(kinds, frozenset(values.tolist()), len(rows))
-    survey = column.survey()
-    if survey.kind == "empty":
+    stats = column.stats()
+    if stats.kind == "empty":
         return Overview()
-    if survey.kind.startswith("times"):
-        return Overview(frozenset(["times"]), survey=survey)
+    if stats.kind.startswith("times"):
+        return Overview(frozenset(["times"]), stats=stats)
     keys, codes = column.keys(None)
     some, n_rows = keys[: MOST_CATEGORIES + 1].tolist(), int((codes >= 0).sum())
-    return Overview(frozenset(["other"]), frozenset(some), n_rows, survey)
+    return Overview(frozenset(["other"]), frozenset(some), n_rows, stats)

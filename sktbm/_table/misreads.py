@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._table.choice import NEARLY_ALL, ambiguity, likely_forms, outnumbers_bins
-from sktbm._table.survey import MOST_BINS, Survey
+from sktbm._table.column_stats import MOST_BINS, ColumnStats
 from sktbm._table.time_text import LOOSE, find_odd, forms_of, read_text
 from sktbm._text import counted, spell
 
@@ -25,7 +25,7 @@ _CLOCK_WITHIN = re.compile(r"(^|[\sT])\d+:\d\d(:\d\d)?($|[\s.,Z+-])")
 _IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$")
 
 
-def doubt_reading(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str | None:
+def reading_warning(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str | None:
     """Say what else the distinct `keys` may be; a label's type rules out numbers."""
     if len(keys) and isinstance(keys[0], str):
         texts, n_rows = keys[keys != ""], n_rows[keys != ""]
@@ -99,12 +99,12 @@ def _warning_for_times(texts: np.ndarray, n_rows: np.ndarray) -> str | None:
             f"looks like times or durations, but is kept as text, since {texts[0]!r} "
             "is in no known form. Parse it first, or give it None in bins."
         )
-    survey = Survey.of_text(texts, n_rows, read_text(texts.tolist()))
-    if forms := likely_forms(survey):
-        if len(forms) == 1 or not outnumbers_bins(survey):
+    stats = ColumnStats.of_text(texts, n_rows, read_text(texts.tolist()))
+    if forms := likely_forms(stats):
+        if len(forms) == 1 or not outnumbers_bins(stats):
             return None
         return f"is kept as text, since it {ambiguity(forms)}, or give it None in bins."
-    if survey.kind not in ("other", "text"):
+    if stats.kind not in ("other", "text"):
         return None  # It shares its values with a column that has no times.
     odd = find_odd(texts)
     why = "only some have a time zone" if odd is None else f"{odd!r} is none"

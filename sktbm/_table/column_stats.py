@@ -11,11 +11,11 @@ from sktbm._table.times import DAY, HOUR, STATED, Times
 
 # A year of dates keeps its days.
 MOST_BINS = 400
-# Beyond this many distinct numbers, a survey keeps only so many of their quantiles.
+# Beyond this many distinct numbers, only so many of their quantiles are kept.
 _MOST_POINTS = 1 << 16
 
 
-class Survey(NamedTuple):
+class ColumnStats(NamedTuple):
     """What choosing bins takes, in a form that adds up over the parts of a table.
 
     Numbers, and durations in seconds, are `points` with their `counts`. For times and
@@ -35,13 +35,13 @@ class Survey(NamedTuple):
     step: int = 0
     n_midnights: int = 0
     zone: str | None = None
-    # The survey of a text in each form that it fits.
+    # The statistics of a text in each form that it fits.
     readings: Mapping[str | None, Any] = {}
 
     @classmethod
     def of_numbers(
         cls, kind: str, values: np.ndarray, counts: np.ndarray | None
-    ) -> "Survey":
+    ) -> "ColumnStats":
         """Summarise numbers that each occur `counts` times, or else once."""
         points, counts = _tally(values, counts)
         is_whole = kind == "numbers" and bool((points == np.floor(points)).all())
@@ -53,7 +53,9 @@ class Survey(NamedTuple):
         return cls(kind, points, counts, is_whole, values.dtype.name)
 
     @classmethod
-    def of_times(cls, kind: str, times: Times, counts: np.ndarray | None) -> "Survey":
+    def of_times(
+        cls, kind: str, times: Times, counts: np.ndarray | None
+    ) -> "ColumnStats":
         """Do the same for times, by their own clock."""
         local = times.on_the_clock()
         first, at_midnight = int(local.min()), local % DAY == 0
@@ -72,7 +74,7 @@ class Survey(NamedTuple):
     @classmethod
     def of_text(
         cls, texts: np.ndarray, counts: np.ndarray | None, found: Mapping[Any, Times]
-    ) -> "Survey":
+    ) -> "ColumnStats":
         """Do the same for distinct texts, with what `read_text` has `found`."""
         readings = {
             form: cls.of_times(
@@ -85,13 +87,15 @@ class Survey(NamedTuple):
         return cls._of_readings(texts, readings)
 
     @classmethod
-    def _of_readings(cls, texts: np.ndarray, readings: Mapping[Any, Any]) -> "Survey":
+    def _of_readings(
+        cls, texts: np.ndarray, readings: Mapping[Any, Any]
+    ) -> "ColumnStats":
         fitting = {form: own for form, own in readings.items() if own.kind != "other"}
         if not fitting:
             return cls("other")
         return cls("text", texts[: 2 * MOST_BINS], readings=fitting)
 
-    def __add__(self, other: Any) -> "Survey":
+    def __add__(self, other: Any) -> "ColumnStats":
         if "empty" in (self.kind, other.kind):
             return other if self.kind == "empty" else self
         if self.kind == "text":
@@ -99,18 +103,18 @@ class Survey(NamedTuple):
         if other.kind == "text":
             return other._add_to_text(self)
         if self.kind != other.kind or (self.zone is None) != (other.zone is None):
-            return Survey("other")
+            return ColumnStats("other")
         if self.kind == "other":
             return self
         points = np.append(self.points, other.points)
         counts = np.append(self.counts, other.counts)
         if self.kind in ("numbers", "durations"):
-            return Survey.of_numbers(self.kind, points, counts)._replace(
+            return ColumnStats.of_numbers(self.kind, points, counts)._replace(
                 are_ids=self.are_ids and other.are_ids,
                 precision=min(self.precision, other.precision),
             )
         ends = self.span + other.span
-        return Survey(
+        return ColumnStats(
             self.kind,
             *_tally(points, counts),
             span=(min(ends), max(ends)),
@@ -119,16 +123,16 @@ class Survey(NamedTuple):
             zone=self.zone if self.zone == other.zone else STATED,
         )
 
-    def _add_to_text(self, other: "Survey") -> "Survey":
+    def _add_to_text(self, other: "ColumnStats") -> "ColumnStats":
         """Keep the forms that fit both; typed times and ISO 8601 go with any."""
         is_text = other.kind == "text"
         readings = {
             form: own
-            + other.readings.get(form, other if not is_text else Survey("other"))
+            + other.readings.get(form, other if not is_text else ColumnStats("other"))
             for form, own in self.readings.items()
         }
         texts = np.union1d(self.points, other.points) if is_text else self.points
-        return Survey._of_readings(texts, readings)
+        return ColumnStats._of_readings(texts, readings)
 
 
 def _tally(values: np.ndarray, counts: Any) -> tuple[np.ndarray, np.ndarray]:
