@@ -10,7 +10,6 @@ from sktbm._algorithms.block_model import (
     evidence,
     fitting,
     merges,
-    mixture,
     relations,
     resolution,
     search,
@@ -81,7 +80,6 @@ SWITCHES = {
         (Starts, "from_power_iteration", lambda self, _: self.problem.one_cluster())
     ],
     "moves in the search": [(search, "_SWEEPS", 0)],
-    "exact rating where it is cheap": [(mixture, "_CHEAP", 0)],
     "pauses in the first merges": [(search, "_PAUSES", ())],
     "bonus for merges": [(search, "_BONUS", 1)],
     "split by the embeddings": [(search.Search, "by_embeddings", _unchanged)],

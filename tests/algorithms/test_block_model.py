@@ -217,6 +217,17 @@ def test_every_cut_of_the_tree_nests_in_the_next():
         assert len(set(zip(coarse, fine, strict=True))) == count + 1
 
 
+def test_the_tree_above_a_cut_has_the_same_coarser_cuts():
+    _, problem, fit = setting(LAYERS, 0, size=30, count=20)
+    tree = merge_tree(problem, fit, LAYERS[0])
+    parents = tree.cut(8)
+    top = tree.above(parents)
+    assert_allclose(top.losses, tree.losses[-7:])
+    for count in range(1, 9):
+        both = zip(top.cut(count)[parents], tree.cut(count), strict=True)
+        assert len(set(both)) == count
+
+
 @pytest.mark.parametrize(
     ("mean", "burst", "symmetric", "n_copies", "expected"),
     [

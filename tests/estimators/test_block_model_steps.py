@@ -281,7 +281,6 @@ WITNESSES = {
     "start from the Gram matrices": parity_within_communities,
     "start from power iteration": noisy_parity_near_the_threshold,
     "moves in the search": five_events_per_index,
-    "exact rating where it is cheap": many_ways_to_match_two_modes,
     "pauses in the first merges": a_small_table_of_large_counts,
     "bonus for merges": large_parity_ends_without_the_pairs,
     "split by the embeddings": two_hundred_clusters_in_a_matrix,

@@ -39,6 +39,12 @@ def test_noise_gets_one_cluster(kind, seed):
     assert fit(X, shared_modes=shared).n_clusters_[0] == 1
 
 
+def test_signed_noise_is_judged_by_the_variance_between_its_signs():
+    for seed in range(20):
+        X, _ = KINDS["normal values"](np.random.default_rng(seed))
+        assert TensorBlockModel(random_state=seed).fit(X).n_clusters_ == (1, 1, 1)
+
+
 @pytest.mark.parametrize("n_copies", [3, 20])
 def test_copies_of_a_layer_count_once(n_copies):
     model = fit(np.tile(layers(1, inside=0.5), n_copies))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktbm._table import stats
+from sktbm._table import column_stats
 from tests.tables.shop import LIBRARIES, each_library, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore:Column .* has (a new|only one)")
@@ -134,7 +134,7 @@ def test_quantiles(convert, unit):
 
 
 def test_quantiles_of_more_numbers_than_are_kept(monkeypatch):
-    monkeypatch.setattr(stats, "_MOST_POINTS", 200)
+    monkeypatch.setattr(column_stats, "_MOST_POINTS", 200)
     values = np.random.default_rng(0).normal(size=4000)
     assert_allclose(np.bincount(binned(values, 4, LIBRARIES["dask"])[1]), 1000, atol=50)
 

@@ -22,10 +22,8 @@ from sktbm._tensor.threads import map_threads, row_spans
 
 # Up to this many clusters, rating a row against all of them is the quickest way.
 _FEW_CLUSTERS = 256
-# Beyond that, a search weighs only this many of the clusters that favour a column most,
-# unless clusters × entries are so few that the exact rating takes no time.
+# Beyond that, a search weighs only this many of the clusters that favour a column most.
 _RIVALS = 8
-_CHEAP = 1 << 26
 # Of few clusters, a column that this share use stores all, zeros too, since a loop
 # without indices is several times as fast.
 _FULL_FROM = 1 / 4
@@ -194,8 +192,8 @@ def likeliest(
     The posteriors are up to a constant per row, and -inf where no cluster is left.
     """
     n_clusters = len(mixture.sizes)
-    is_cheap = n_clusters <= max(_FEW_CLUSTERS, _CHEAP // max(len(rows.counts), 1))
-    *gains, floors = _log_gains(mixture, n_clusters if exact or is_cheap else _RIVALS)
+    n_kept = n_clusters if exact or n_clusters <= _FEW_CLUSTERS else _RIVALS
+    *gains, floors = _log_gains(mixture, n_kept)
     best = np.zeros((len(labels), n_best), dtype=np.int32)
     scores = np.full(best.shape, -np.inf)
     log_sizes = mixture.size_power * np.log(mixture.sizes)

@@ -151,7 +151,7 @@ def readable_level(tree: Tree, is_lone: np.ndarray) -> np.ndarray:
     n_leaves, gains = len(tree.children) + 1, tree.losses
     if n_leaves <= _FEW and (gains >= _DECISIVE * tree.savings).all():
         return np.arange(n_leaves)
-    has_lone = np.isin(tree.children, np.flatnonzero(is_lone)).any(axis=1)
+    has_lone = np.isin(tree.children.T, np.flatnonzero(is_lone)).max(axis=0)
     prices = split_prices(tree, tree.entropies, has_lone)
     weak, typical = np.quantile(gains, [_STRAYS, 0.5], method="lower")
     if weak >= _LEVEL * typical:

@@ -46,8 +46,9 @@ class Tree(NamedTuple):
         return consecutive(roots[:n_leaves])
 
     def above(self, parents: np.ndarray) -> "Tree":
-        """Give the tree whose leaves are the `parents` of this one's: whole branches."""
-        nodes, kept = parents.tolist(), []
+        """Give the tree that is left when whole branches merge into `parents`."""
+        nodes = parents.tolist()
+        kept: list[int] = []
         for step, (left, right) in enumerate(self.children.tolist()):
             if nodes[left] == nodes[right]:
                 nodes.append(nodes[left])

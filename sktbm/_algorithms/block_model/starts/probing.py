@@ -67,7 +67,8 @@ def probe(
         ]
         for mode in list(range(tensor.order)) * _TENSOR_STEPS:
             image = contract(vectors, mode)
-            vectors[mode] = _unit(image)
+            # Unbounded, a few indices that share entries can outgrow the signal.
+            vectors[mode] = _unit(np.tanh(_unit(image) * np.sqrt(len(image))))
         strengths.append(np.linalg.norm(image))
         if strengths[-1] == max(strengths):
             best = vectors
