@@ -6,7 +6,9 @@ import signal
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
 import dask.dataframe as dd
 import numpy as np
@@ -22,7 +24,7 @@ from benchmarks.measure import two_workers
 from benchmarks.recipe import recipe
 from benchmarks.report import write_table
 from sktbm import HollowSVD, TableBlockModel, TensorBlockModel
-from sktbm._tensor.on_dask.runner import Runner
+from sktbm._tensor.on_dask.tensor import DaskTensor
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import from_frame
 from sktbm.metrics import misclassification_rate
@@ -88,19 +90,23 @@ class Watch:
         self.n_passes = 0
 
     def __enter__(self):
-        self.reduce, self.done = Runner.reduce, threading.Event()
-
-        def counted(*arguments):
-            self.n_passes += 1
-            return self.reduce(*arguments)
-
-        Runner.reduce = counted
+        self.done, self.patches = threading.Event(), ExitStack()
+        for name in "reduce_entries", "_add_up":
+            counted = self._counted(getattr(DaskTensor, name))
+            self.patches.enter_context(mock.patch.object(DaskTensor, name, counted))
         threading.Thread(target=self._sample, daemon=True).start()
         return self
 
     def __exit__(self, *error):
-        Runner.reduce = self.reduce
+        self.patches.close()
         self.done.set()
+
+    def _counted(self, method):
+        def counted(*arguments):
+            self.n_passes += 1
+            return method(*arguments)
+
+        return counted
 
     def usage(self, client):
         """Give the cells of a table on what the run took."""
@@ -166,7 +172,14 @@ def write_events(path, seed):
     for name in "item", "hour":
         kind = np.where(rng.random(size) < 0.5, user % 8, rng.integers(8, size=size))
         columns[name] = 8 * rng.integers(EVENTS[name] // 8, size=size) + kind
-    pd.DataFrame(columns).to_parquet(path)
+    table = pd.DataFrame(columns)
+    for name in "user", "item":
+        ids = pd.array(
+            [f"{name}-{i:06}" for i in range(EVENTS[name])], "string[pyarrow]"
+        )
+        table[name] = ids.take(columns[name])
+    table.to_parquet(path)
+    return table.memory_usage(deep=True).sum()
 
 
 def table_of_events(client, n_files, limit):
@@ -175,17 +188,18 @@ def table_of_events(client, n_files, limit):
             delayed(write_events)(Path(folder, f"{seed}.parquet"), seed)
             for seed in range(n_files)
         )
-        Parallel(-1, prefer="threads")(calls)
+        n_bytes = sum(Parallel(-1, prefer="threads")(calls))
         with Watch(client) as watch:
             fit = TableBlockModel(random_state=0).fit
             seconds, model = timed(fit, dd.read_parquet(folder))
-    members = {name: model.members(name) for name in EVENTS}
-    scores = [
-        adjusted_rand_score(m[name] % 8, m["cluster"]) for name, m in members.items()
-    ]
+    scores = []
+    for name in EVENTS:
+        members = model.members(name)
+        numbers = members[name].astype(str).str.removeprefix(f"{name}-").astype(int)
+        scores.append(adjusted_rand_score(numbers % 8, members["cluster"]))
     n_rows = n_files * ROWS_PER_FILE
     cells = {
-        "rows": f"{n_rows:,}: {24 * n_rows / 1e9:.1f} GB in pandas",
+        "rows": f"{n_rows:,}: {n_bytes / 1e9:.1f} GB in pandas",
         "workers' limit": f"2 × {limit}",
         "clusters chosen; 8 planted": " × ".join(map(str, model.n_clusters_.values())),
         "worst ARI": f"{min(scores):.4f}",
@@ -230,7 +244,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["small", "large", "table"])
     parser.add_argument("--size", type=int, default=136_000, help="of each mode; even")
-    parser.add_argument("--files", type=int, default=100, help="of the table")
+    parser.add_argument("--files", type=int, default=50, help="of the table")
     parser.add_argument("--limit", default="1.6GB", help="of each worker's memory")
     options = parser.parse_args()
     with two_workers(options.limit) as cluster, Client(cluster) as client:

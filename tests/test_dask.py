@@ -34,6 +34,7 @@ from sktbm import (
 from sktbm._algorithms.block_model import parameters
 from sktbm._tensor import as_tensor
 from sktbm._tensor.lazy import map_parts
+from sktbm._tensor.on_dask import tensor as dask_tensor
 from sktbm._tensor.threads import count_threads
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import LazyTensor, from_frame, read_tns, write_tns
@@ -153,6 +154,22 @@ def test_a_large_block_model_stays_on_the_workers(n_clusters, monkeypatch):
     )
     assert accuracy(model.labels_, expected.labels_) == 1
     assert model.lower_bound_ == pytest.approx(expected.lower_bound_)
+
+
+def test_sums_that_could_outgrow_a_worker_are_added_on_the_client(X, monkeypatch):
+    monkeypatch.setattr(dask_tensor, "_WORKER_SUMS", 0)
+    monkeypatch.setattr(dask_tensor, "_LOCAL_ENTRIES", X.nnz // 2)
+    monkeypatch.setattr(dask_tensor.DaskTensor, "largest_grid", 0)
+    lazy, dense = as_tensor(as_lazy(X)), X.todense()
+    assert lazy.n_entries == X.nnz
+    monkeypatch.setattr(lazy.runner, "reduce", None)
+    labels = [np.zeros(size, dtype=int) for size in X.shape[:2]]
+    matrix, _ = lazy.profiles([*labels, np.arange(X.shape[2])], 0)
+    assert np.array_equal(matrix.toarray(), dense.sum(axis=1))
+    with dask.config.set({"sktbm.local-entries": X.nnz}):
+        pair = lazy.pair_sums(0, 1)
+    assert np.array_equal(pair.values, dense.sum(axis=2)[tuple(pair.coords)])
+    assert pair.values.sum() == dense.sum()
 
 
 def test_a_vast_tensor_starts_from_a_part_of_its_entries(X, monkeypatch):

@@ -39,6 +39,8 @@ class Tensor(ABC):
 
     shape: tuple[int, ...]
     n_threads: int
+    # The most cells of a dense grid that a pass may return for each part.
+    largest_grid = math.inf
 
     @abstractmethod
     def map_entries(
@@ -192,8 +194,9 @@ class Tensor(ABC):
     def profiles(self, labels: Sequence[np.ndarray], mode: int) -> Profiles:
         """Sum each slice along `mode` by the `labels` of the other modes' indices."""
         bins = {m: own for m, own in enumerate(labels) if m != mode}
-        size, width = self.shape[mode], math.prod(count_bins(bins))
-        if _ENTRIES_PER_BIN * size * width <= self.n_entries:
+        size = self.shape[mode]
+        n_bins = size * math.prod(count_bins(bins))
+        if _ENTRIES_PER_BIN * n_bins <= self.n_entries and n_bins <= self.largest_grid:
             return from_grid(self.binned_sums({mode: np.arange(size), **bins}))
         return self._sparse_profiles(bins, mode)
 

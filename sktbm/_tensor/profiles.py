@@ -127,22 +127,23 @@ def part_profiles(
     return Slices(coords, values, mode, size).profiles(bins, n_threads=1)
 
 
-def add_profiles(first: Profiles, second: Profiles) -> Profiles:
-    """Add the profiles of two parts, whose columns may differ."""
-    both = np.hstack([first.columns, second.columns])
-    columns, numbers = distinct_cells(both, both.max(axis=1, initial=0) + 1)
-    left, right = (
+def add_profiles(*parts: Profiles) -> Profiles:
+    """Add the profiles of several parts, whose columns may differ."""
+    every = np.hstack([part.columns for part in parts])
+    columns, numbers = distinct_cells(every, every.max(axis=1, initial=0) + 1)
+    ends = np.cumsum([part.columns.shape[1] for part in parts])
+    matrices = [
         sp.csr_array(
             (part.data, own.astype(part.indices.dtype)[part.indices], part.indptr),
             (part.shape[0], columns.shape[1]),
         )
-        for part, own in zip(
-            (first.matrix, second.matrix),
-            np.split(numbers, [first.columns.shape[1]]),
-            strict=True,
-        )
-    )
-    return Profiles(left + right, columns)
+        for (part, _), own in zip(parts, np.split(numbers, ends[:-1]), strict=True)
+    ]
+    # The smallest first, so that a running total is copied only once.
+    while len(matrices) > 1:
+        matrices.sort(key=lambda matrix: matrix.nnz, reverse=True)
+        matrices.append(matrices.pop() + matrices.pop())
+    return Profiles(matrices[0], columns)
 
 
 @compiled

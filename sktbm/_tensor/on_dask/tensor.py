@@ -1,6 +1,5 @@
 """The passes on Dask: the same loops as in memory, run on each part."""
 
-import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -26,6 +25,8 @@ from sktbm._tensor.threads import spans
 
 # Up to this many entries in shared columns, the eigen step runs in this process.
 _LOCAL_ENTRIES = 1 << 24
+# A worker adds up no more sums than this, which take it about 100 bytes each.
+_WORKER_SUMS = 1 << 21
 # These commute with adding up repeated cells, so they also apply to the raw source.
 _LINEAR = (
     entrywise.keep_slices,
@@ -41,6 +42,9 @@ class DaskTensor(Tensor):
 
     `source` holds the entries before the shuffle, where a cell may be repeated.
     """
+
+    # A worker holds the grids of several parts when it adds them up.
+    largest_grid = 1 << 22
 
     def __init__(
         self,
@@ -94,12 +98,15 @@ class DaskTensor(Tensor):
     def pair_sums(self, first: int, second: int) -> MemoryTensor:
         """Sum within each part, and thin the parts out if the total could be vast."""
         shape, most = (self.shape[first], self.shape[second]), max(_local_entries(), 1)
-        tensor = self
-        if min(math.prod(shape), self.n_entries) > most:
-            stride = -(-self.n_entries // most)
-            tensor = self.map_entries(partial(entrywise.thin, stride=stride))
+        parts, n_entries = self.parts, self.n_entries
+        if min(math.prod(shape), n_entries) > most:
+            stride = -(-n_entries // most)
+            parts = map_parts(partial(entrywise.thin, stride=stride), parts)
+            n_entries //= stride
         summed = partial(_aggregate, shape=self.shape, keep=(first, second))
-        coords, sums = tensor.reduce_entries(summed, partial(_add_entries, shape=shape))
+        add = partial(_add_entries, shape=shape)
+        tasks = map_parts(summed, parts)
+        coords, sums = self._add_up(tasks, add, n_entries, math.prod(shape))
         return MemoryTensor(coords, sums, shape, self.n_threads)
 
     def hollow_gram(self, mode: int) -> HollowGram:
@@ -138,23 +145,30 @@ class DaskTensor(Tensor):
 
     def _sparse_profiles(self, bins: dict[int, np.ndarray], mode: int) -> Profiles:
         size = self.shape[mode]
+        n_cells = size * math.prod(count_bins(bins))
         check_memory(
             # A sum has an index and a value, in up to three copies.
-            5 * min(self.n_entries, size * math.prod(count_bins(bins))),
+            5 * min(self.n_entries, n_cells),
             f"Summing the {size:,} slices of mode {mode} by cluster, on the client,",
             "Ask for fewer clusters with n_clusters or max_clusters.",
         )
-        # The total may outgrow a worker, so they add up only a few parts each time.
         of_part = partial(part_profiles, bins=bins, mode=mode, size=size)
         tasks = map_parts(of_part, self.parts)
-        per_batch = max(len(tasks) * _LOCAL_ENTRIES // max(self.n_entries, 1), 1)
-        batches = (
-            self.runner.reduce(tasks[span], add_profiles)
-            for span in spans(len(tasks), per_batch)
-        )
-        matrix, columns = functools.reduce(add_profiles, batches)
+        matrix, columns = self._add_up(tasks, add_profiles, self.n_entries, n_cells)
         # What a scheduler hands back may be read-only.
         return Profiles(matrix.copy(), columns)
+
+    def _add_up(
+        self, tasks: list[Any], add: Callable[..., Any], n_entries: int, n_cells: int
+    ) -> Any:
+        """Add sparse sums, on the client if their total could outgrow a worker."""
+        if min(n_entries, n_cells) <= _WORKER_SUMS:
+            return self.runner.reduce(tasks, add)
+        per_batch = max(len(tasks) * _LOCAL_ENTRIES // n_entries, 1)
+        total: list[Any] = []
+        for span in spans(len(tasks), per_batch):
+            total = [add(*total, *self.runner.compute(tasks[span], "pass"))]
+        return total[0]
 
     def state(self) -> dict[str, Any]:
         """Refer to the source, so that no entry is held."""
