@@ -91,7 +91,7 @@ class Watch:
 
     def __enter__(self):
         self.done, self.patches = threading.Event(), ExitStack()
-        for name in "reduce_entries", "_add_up":
+        for name in "reduce_entries", "_add_up", "hollow_gram":
             counted = self._counted(getattr(DaskTensor, name))
             self.patches.enter_context(mock.patch.object(DaskTensor, name, counted))
         threading.Thread(target=self._sample, daemon=True).start()
