@@ -8,6 +8,7 @@ import time
 from importlib.metadata import distribution
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import sparse
 
@@ -43,6 +44,15 @@ def run(code, **variables):
     return time.perf_counter() - start
 
 
+def first_and_second(code):
+    """Give the median times of five runs on an empty cache, and of those after them."""
+    times = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            times.append([run(code, NUMBA_CACHE_DIR=cache) for _ in range(2)])
+    return np.median(times, axis=0)
+
+
 def main():
     rows = []
 
@@ -73,12 +83,11 @@ def main():
             path = str(Path(folder, "tensor.npz"))
             sparse.save_npz(path, data.cube(data.PARITY, 8, 2500)[0], compressed=False)
             code = LOAD.format(path) + FIT.format(name, 2)
-            first, second = (run(code, NUMBA_CACHE_DIR=folder) for _ in range(2))
+            first, second = first_and_second(code)
         compare(f"`{name}`, first run, 500,000 entries", first, "second run", second)
 
     with tempfile.TemporaryDirectory() as folder:
-        code = REPORT.format(str(flights_file(folder)))
-        first, second = (run(code, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        first, second = first_and_second(REPORT.format(str(flights_file(folder))))
     name = "`TableBlockModel` and its report, first run, 336,776 flights"
     compare(name, first, "second run", second)
     write_table("start_up", rows)
