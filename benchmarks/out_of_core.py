@@ -244,7 +244,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["small", "large", "table"])
     parser.add_argument("--size", type=int, default=136_000, help="of each mode; even")
-    parser.add_argument("--files", type=int, default=50, help="of the table")
+    parser.add_argument("--files", type=int, default=100, help="of the table")
     parser.add_argument("--limit", default="1.6GB", help="of each worker's memory")
     options = parser.parse_args()
     with two_workers(options.limit) as cluster, Client(cluster) as client:
