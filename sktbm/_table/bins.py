@@ -200,6 +200,11 @@ def check_rule(rule: Any, column: Hashable) -> Any:
     )
 
 
+def is_same_rule(first: Any, second: Any) -> bool:
+    """Compare two rules; NumPy 2.0's `array_equal` fails on a count and a length."""
+    return np.asarray(first).tolist() == np.asarray(second).tolist()
+
+
 def _split(length: str) -> tuple[int, str]:
     unit = length.lstrip("0123456789")
     return int(length.removesuffix(unit)), unit

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._table.bins import Bins, check_rule
+from sktbm._table.bins import Bins, check_rule, is_same_rule
 from sktbm._table.choice import NEARLY_ALL, choose_bins
 from sktbm._table.column_stats import ColumnStats
 from sktbm._table.encoding import encode
@@ -132,7 +132,7 @@ def check_bins(bins: Any, layout: Layout) -> dict[int, Any]:
     }
     for group in layout.groups:
         if given := [rules[mode] for mode in group if mode in rules]:
-            if not all(np.array_equal(given[0], other) for other in given):
+            if not all(is_same_rule(given[0], other) for other in given):
                 raise ValueError(
                     f"bins differ among the shared columns {layout.names(group)!r}, "
                     "which have one set of values. Give bins for one of them."

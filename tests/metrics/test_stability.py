@@ -80,7 +80,7 @@ def test_refits_that_lose_a_cluster_leave_the_warning_filters_alone(
     with warnings.catch_warnings(action="ignore"):
         model = TensorBlockModel(6, random_state=0).fit(X)
     expected, filters = stability(model, X, random_state=0), list(warnings.filters)
-    with monkeypatch.context() as patch, joblib.parallel_config(backend=backend):
+    with monkeypatch.context() as patch, joblib.parallel_backend(backend):
         patch.setattr(warnings, "simplefilter", None)
         found = stability(model, X, n_jobs=2, random_state=0)
     assert warnings.filters == filters

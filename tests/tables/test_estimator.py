@@ -132,6 +132,7 @@ def test_dask_frames_are_never_collected_and_results_stay_lazy(
             "differs among the shared",
         ),
         ({"shared_modes": COLUMNS, "bins": {"user": 2, "item": 3}}, "differ among"),
+        ({"shared_modes": COLUMNS, "bins": {"user": 2, "item": "1d"}}, "differ among"),
         ({"symmetric": True}, "needs shared_modes"),
         ({"counts": "sqrt"}, "counts must be one of"),
     ],

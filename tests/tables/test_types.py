@@ -124,6 +124,9 @@ def assert_joins(table, members):
     ("library", "name"), [(own, name) for own in COLUMNS for name in COLUMNS[own]]
 )
 def test_every_type_goes_through_every_method(library, name, has_gap):
+    is_old = library == "pandas" and pd.__version__.startswith("2.")
+    if is_old and has_gap and name in ("decimal128(9, 3)", "dictionary[pyarrow]"):
+        pytest.skip("pandas 2 cannot merge this column, even with its own values")
     table = make_table(library, name, has_gap)
     model = fit(table, None, bins={"x": None}, n_clusters={"x": None, "y": 2})
     model = pickle.loads(pickle.dumps(model))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._explain.clusters import TableClusters
+from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout
 from sktbm._table.vocabulary import Vocabulary, check_bins
 
@@ -32,7 +33,7 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
     before = check_bins(asked, earlier.layout)
     for mode, own in enumerate(earlier.vocabularies):
         known: tuple[Any, ...] = before.get(mode, "unasked"), own.bins and own.bins.rule
-        if not any(np.array_equal(rules.get(mode, "unasked"), rule) for rule in known):
+        if not any(is_same_rule(rules.get(mode, "unasked"), rule) for rule in known):
             raise _changed("bins")
 
 
