@@ -13,6 +13,7 @@ from sktbm._tensor.blocks import sum_blocks
 from sktbm._tensor.canonical import BLOCK, canonical_entries, widen
 from sktbm._tensor.collisions import find_shared_columns
 from sktbm._tensor.compiler import read_only
+from sktbm._tensor.export import index_dtype
 from sktbm._tensor.gram import HollowGram, build_gram
 from sktbm._tensor.lazy import join
 from sktbm._tensor.profiles import Profiles, Slices
@@ -77,7 +78,13 @@ class MemoryTensor(Tensor):
 
     def transposed(self, order: Sequence[int]) -> Self:
         """Sort the entries too, so that sums round alike from any earlier order."""
-        return self if list(order) == sorted(order) else self.aggregate(order)
+        if list(order) == sorted(order):
+            return self
+        shape = [self.shape[mode] for mode in order]
+        # Sorting holds two copies of the coordinates, which set a large fit's peak.
+        coords = np.stack([self.coords[m] for m in order], dtype=index_dtype(*shape))
+        entries = canonical_entries(coords, widen(self.values), shape, self.n_threads)
+        return type(self)(*entries, shape, self.n_threads)
 
     def pair_sums(self, first: int, second: int) -> "MemoryTensor":
         """Sum all the entries."""
