@@ -70,19 +70,19 @@ class MemoryTensor(Tensor):
 
     def aggregate(self, keep: Sequence[int]) -> Self:
         """Sum out the other modes, and order the axes as in `keep`."""
-        shape = [self.shape[mode] for mode in keep]
-        coords, values = canonical_entries(
-            self.coords[list(keep)], widen(self.values), shape, self.n_threads
-        )
-        return type(self)(coords, values, shape, self.n_threads)
+        return self._summed(self.coords[list(keep)], keep)
 
     def transposed(self, order: Sequence[int]) -> Self:
         """Sort the entries too, so that sums round alike from any earlier order."""
         if list(order) == sorted(order):
             return self
-        shape = [self.shape[mode] for mode in order]
         # Sorting holds two copies of the coordinates, which set a large fit's peak.
-        coords = np.stack([self.coords[m] for m in order], dtype=index_dtype(*shape))
+        rows = [self.coords[mode] for mode in order]
+        return self._summed(np.stack(rows, dtype=index_dtype(*self.shape)), order)
+
+    def _summed(self, coords: np.ndarray, modes: Sequence[int]) -> Self:
+        """Add up the values by cell, given the entries' `coords` in `modes`."""
+        shape = [self.shape[mode] for mode in modes]
         entries = canonical_entries(coords, widen(self.values), shape, self.n_threads)
         return type(self)(*entries, shape, self.n_threads)
 
