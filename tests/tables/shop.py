@@ -59,4 +59,6 @@ def fit(table, columns=COLUMNS, **options):
 
 def as_pandas(frame):
     frame = frame if isinstance(frame, pd.DataFrame) else frame.to_pandas()
-    return frame.mask(frame.isna())
+    # Dask changes the type of text, and with it what stands for a gap.
+    text = [name for name in frame if isinstance(frame[name].dtype, pd.StringDtype)]
+    return frame.astype(dict.fromkeys(text, object)).mask(frame.isna())

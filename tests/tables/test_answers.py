@@ -75,12 +75,9 @@ def test_libraries_agree_and_answer_in_kind(table, convert):
     ):
         result = ask(model, frame)
         assert type(result) is library.get(type(frame), pd.DataFrame)
-        # Dask changes the type of text, and with it what stands for a gap.
-        found, wanted = (
-            own.astype(object).mask(own.isna())
-            for own in map(as_pandas, [result, ask(expected, table)])
+        pd.testing.assert_frame_equal(
+            as_pandas(result), as_pandas(ask(expected, table)), check_dtype=False
         )
-        pd.testing.assert_frame_equal(found, wanted)
     assert model.report(frame)._html == expected.report(table)._html
 
 
