@@ -10,9 +10,9 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import data, real, real_tables
 from benchmarks.report import write_table
+from benchmarks.switches import SWITCHES, turned_off
 from sktbm import TensorBlockModel
 from tests.noise import KINDS
-from tests.switches import SWITCHES, turned_off
 from tests.tables import planted
 
 # The smaller sets, since each is fitted once for every step.

@@ -17,6 +17,7 @@ import sktbm
 from tests.estimators.catalogue import ESTIMATORS, make, output
 from tests.reference import DIAGONAL, add_hubs, planted
 from tests.tables.shop import fit, shop
+from tests.tables.test_placing import share_kept
 
 STORED = Path(__file__).parent / "stored"
 
@@ -114,7 +115,12 @@ def test_stored_table_models_give_their_old_results(path):
     columns, pairs = pickle.loads(gzip.decompress(path.read_bytes()))
     assert pairs
     for model, expected in pairs:
-        assert_old_results(model, table_results(model, columns), expected)
+        found = table_results(model, columns)
+        if path.name < "tables_0.5":
+            # Their `members(column, frame)` disagreed with `members(column)`.
+            expected = {k: v for k, v in expected.items() if not k.startswith("2, ")}
+        assert_old_results(model, found, expected)
+        assert share_kept(model, "a", pd.DataFrame(columns)) > 0.95
         page = model.report(pd.DataFrame(columns))._repr_html_()
         assert f"{model.n_clusters_['a']} clusters" in page
         table = pd.DataFrame(columns)

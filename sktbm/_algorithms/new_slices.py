@@ -14,7 +14,7 @@ _FAR_MORE = 4
 _LINKS_PER_BATCH = 1 << 22
 
 
-class Relation(NamedTuple):
+class Projection(NamedTuple):
     """For each slice, its load on the training slices and its projection."""
 
     loads: np.ndarray
@@ -33,8 +33,8 @@ def recognise(known: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
 
 
 def relate(
-    training: Tensor, tensor: Tensor, mode: int, projection: np.ndarray, own: Relation
-) -> Relation:
+    training: Tensor, tensor: Tensor, mode: int, projection: np.ndarray, own: Projection
+) -> Projection:
     """Sum each slice's products with the training slices, weighted by `projection`.
 
     A training slice must not meet itself, so it gets its result from `own`.
@@ -52,7 +52,7 @@ def relate(
             padded = np.pad(projection, [(0, len(unseen)), (0, 0)])
             projected[unseen] = gram.dot(padded)[n_training:]
         _warn_of_updated_copies(joined, mode, gram, own.loads, unseen, loads[unseen])
-    return Relation(loads, projected)
+    return Projection(loads, projected)
 
 
 def _warn_of_updated_copies(

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sktbm._algorithms.block_model.fitting import Settings
-from sktbm._algorithms.block_model.model import Group, Labels
 from sktbm._algorithms.block_model.parameters import Estimate, estimate
+from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._algorithms.embedding import check_embedding_size
 from sktbm._checks import check_integer, check_number, check_option
@@ -21,19 +21,21 @@ from sktbm._tensor.threads import single_blas_thread
 
 def check_settings(model: Any) -> Settings:
     """Check the parameters that steer a fit; those that a model lacks have defaults."""
-    own = Settings._make(getattr(model, *pair) for pair in Settings()._asdict().items())
-    check_option(own.degree_correction, "degree_correction", (True, False))
-    check_option(own.counts, "counts", ("auto", "raw", "log", "scaled_log", "binary"))
+    given = Settings._make(
+        getattr(model, *pair) for pair in Settings()._asdict().items()
+    )
+    check_option(given.degree_correction, "degree_correction", (True, False))
+    check_option(given.counts, "counts", ("auto", "raw", "log", "scaled_log", "binary"))
     if not isinstance(model.verbose, bool | np.bool_):
         check_integer(model.verbose, "verbose", minimum=0)
-    most = own.max_clusters
+    most = given.max_clusters
     return Settings(
-        bool(own.degree_correction),
-        own.counts,
+        bool(given.degree_correction),
+        given.counts,
         None if most is None else check_integer(most, "max_clusters"),
-        check_integer(own.n_init, "n_init"),
-        check_integer(own.max_iter, "max_iter"),
-        check_number(own.tol, "tol", zero=True),
+        check_integer(given.n_init, "n_init"),
+        check_integer(given.max_iter, "max_iter"),
+        check_number(given.tol, "tol", zero=True),
     )
 
 
@@ -41,7 +43,6 @@ def run_fit(
     model: Any,
     tensor: Tensor,
     groups: Sequence[Group],
-    mode: int,
     settings: Settings,
     earlier: Earlier | None = None,
 ) -> Estimate:
@@ -57,7 +58,7 @@ def run_fit(
         def report(stage: str, labels: Labels) -> None:
             advance(f"{stage}, clusters {tuple(int(z.max()) + 1 for z in labels)}")
 
-        return estimate(tensor, groups, mode, settings, rng, report, earlier)
+        return estimate(tensor, groups, settings, rng, report, earlier)
 
 
 def warn_about(
@@ -72,14 +73,14 @@ def warn_about(
     def name(modes: Sequence[int]) -> str:
         if columns is None:
             return f"mode(s) {list(modes)}"
-        return f"column(s) {[columns[own] for own in modes]}"
+        return f"column(s) {[columns[mode] for mode in modes]}"
 
     messages = [
         f"Found {count} cluster(s) in {name(group.modes)}, not the {group.given} of "
         "n_clusters: the data show no more distinct rows. Ask for fewer clusters or "
         'for "auto".'
         for group in groups
-        if (count := fitted.means.core.shape[group.modes[0]]) < group.given
+        if (count := fitted.model.counts[group.modes[0]]) < group.given
     ]
     by_max_clusters, by_memory = fitted.caps
     if by_memory:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.layout import check_column
 from sktbm._table.parts import Part, Table, itemwise
 

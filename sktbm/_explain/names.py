@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.vocabulary import Vocabulary
 from sktbm._text import shorten
 
@@ -34,7 +34,10 @@ class Description(NamedTuple):
 def describe(clusters: TableClusters, mode: int) -> list[Description]:
     """Describe each cluster of a column, under names that all differ."""
     vocabulary, labels = clusters.vocabularies[mode], clusters.labels[mode]
-    weights = vocabulary.weights[: len(labels)] * clusters.probabilities[mode]
+    weights = (
+        vocabulary.weights[: len(labels)]
+        * clusters.model.clusterings[mode].probabilities
+    )
     find = _heaviest if vocabulary.bins is None else _stretches
     described = []
     for members, size in zip(

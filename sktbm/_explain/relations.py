@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._explain.clusters import TableClusters
-from sktbm._explain.scores import block_lifts, cell_log_lifts, to_lifts
+from sktbm._algorithms.block_model.fitted.lifts import to_lifts
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._tensor.profiles import distinct_cells
 
 # A smaller lift is not worth a reader's attention.
@@ -30,8 +30,8 @@ class Partner(NamedTuple):
 def related(clusters: TableClusters, mode: int) -> list[int]:
     """List the other columns with several clusters; of many, the most related."""
     others = [m for m, count in enumerate(clusters.counts) if m != mode and count > 1]
-    if tree := clusters.lifts.get("tree"):
-        others.sort(key=lambda other: -tree["strengths"][mode, other])
+    if tree := clusters.lifts.tree:
+        others.sort(key=lambda other: -tree.strengths[mode, other])
         return sorted(others[:_MOST_RELATED])
     return others
 
@@ -49,9 +49,9 @@ def strongest_pairs(clusters: TableClusters) -> list[tuple[int, int]]:
     if layout.symmetric:
         kinds = {tuple(map(layout.group_of, own)): own for own in pairs[::-1]}
         pairs = sorted(kinds.values())
-    if tree := clusters.lifts.get("tree"):
-        return sorted(pairs, key=lambda own: -tree["strengths"][own])
-    return sorted(pairs, key=lambda own: -block_lifts(clusters.lifts, own).gains.sum())
+    if tree := clusters.lifts.tree:
+        return sorted(pairs, key=lambda own: -tree.strengths[own])
+    return sorted(pairs, key=lambda own: -clusters.lifts.of_blocks(own).gains.sum())
 
 
 def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
@@ -63,7 +63,12 @@ def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
             partners[cluster].append(partner)
     # Some clusters favour only combinations, which no pair of columns shows.
     lonely = {cluster for cluster, own in enumerate(partners) if not own}
-    if lonely and len(others) > 1 and len(partners) > 1 and not clusters.is_sparse:
+    if (
+        lonely
+        and len(others) > 1
+        and len(partners) > 1
+        and not clusters.lifts.is_sparse
+    ):
         for cluster, partner in _favourites(clusters, mode, others):
             if cluster in lonely:
                 partners[cluster].append(partner)
@@ -75,7 +80,7 @@ def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
 
     If the core is sparse, they are blocks of two columns, with -1 in the others.
     """
-    if clusters.is_sparse:
+    if clusters.lifts.is_sparse:
         found = [_strongest_of(clusters, own, n) for own in strongest_pairs(clusters)]
         blocks, weights, lifts = map(np.concatenate, zip(*found, strict=True))
         best = np.argsort(-weights * np.log(lifts), kind="stable")[:n]
@@ -86,7 +91,7 @@ def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
             coords[group] = np.sort(coords[group], axis=0)
     blocks, places = distinct_cells(coords, clusters.counts)
     weights = np.bincount(places, clusters.block_weights["values"])
-    logs, _ = cell_log_lifts(clusters.lifts, list(blocks))
+    logs, _ = clusters.lifts.of_cells(list(blocks))
     best = np.argsort(-weights * logs, kind="stable")[:n]
     return blocks[:, best].T, weights[best], to_lifts(logs[best])
 
@@ -96,7 +101,7 @@ def lift_matrix(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the lifts between the `most` largest clusters of two columns, and those."""
     rows, columns = (clusters.largest(mode, most) for mode in modes)
-    blocks = block_lifts(clusters.lifts, modes)
+    blocks = clusters.lifts.of_blocks(modes)
     shape = [clusters.counts[mode] for mode in modes]
     lifts = sp.csr_array((blocks.lifts, tuple(blocks.coords)), shape)
     matrix = lifts[rows][:, columns].toarray()
@@ -107,7 +112,7 @@ def _strongest_of(
     clusters: TableClusters, pair: tuple[int, int], n: int
 ) -> tuple[np.ndarray, ...]:
     """Give the `n` blocks of two columns that explain most."""
-    (first, second), shares, lifts, _ = block_lifts(clusters.lifts, pair)
+    (first, second), shares, lifts, _ = clusters.lifts.of_blocks(pair)
     if clusters.layout.symmetric and pair[1] in clusters.layout.group_of(pair[0]):
         # A block takes in its mirror image.
         shares = shares * (np.sign(second - first) + 1)
@@ -130,7 +135,7 @@ def _strongest(partners: list[Partner]) -> list[Partner]:
 def _favourites(
     clusters: TableClusters, mode: int, others: list[int]
 ) -> list[tuple[int, Partner]]:
-    blocks = block_lifts(clusters.lifts, [mode, *others])
+    blocks = clusters.lifts.of_blocks([mode, *others])
     notable = np.flatnonzero(blocks.lifts >= _NOTABLE_LIFT)
     order = notable[np.lexsort((-blocks.gains[notable], blocks.coords[0, notable]))]
     owners, gains = blocks.coords[0, order], blocks.gains[order]

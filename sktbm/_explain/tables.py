@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._explain.relations import Partner, goes_with, strongest_blocks
 from sktbm._table.results import own_name

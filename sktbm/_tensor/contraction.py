@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +15,15 @@ from sktbm._tensor.threads import spans
 COMPILE_FROM = 1 << 17
 # Up to this width, multiplying by zeros is quicker than skipping them.
 _DENSE_WIDTH = 16
+
+
+class _Stacked(NamedTuple):
+    """The factors one below the other in CSR form, and the first row of each."""
+
+    first_rows: np.ndarray
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
 
 
 def contract_entries(
@@ -43,15 +52,15 @@ def contract_entries(
     if len(factors) == 2 and width <= _DENSE_WIDTH:
         left, right = (_even_width(factor) for factor in factors.values())
         tiles = np.zeros((size, left.shape[1], right.shape[1]))
-        for entries in blocks:
-            _contract_two(*entries, left, right, tiles)
+        for rows, indices, weights in blocks:
+            _contract_two(rows, indices, weights, left, right, tiles)
         left_rank, right_rank = (factor.shape[1] for factor in factors.values())
         return tiles[:, :left_rank, :right_rank].reshape(size, width)
 
     result, stacked = np.zeros((size, width)), _stack(factors, width)
     places, terms = np.empty(width, dtype=np.uint64), np.empty(width)
-    for entries in blocks:
-        _expand(*entries, *stacked, places, terms, result.ravel())
+    for rows, indices, weights in blocks:
+        _expand(rows, indices, weights, stacked, places, terms, result.ravel())
     return result
 
 
@@ -91,7 +100,7 @@ def _even_width(factor: Any) -> np.ndarray:
     return np.hstack([_dense(factor), np.zeros((height, rank % 2))])
 
 
-def _stack(factors: dict[int, Any], width: int) -> tuple[np.ndarray, ...]:
+def _stack(factors: dict[int, Any], width: int) -> _Stacked:
     """Stack the factors' nonzeros in CSR form, with columns scaled by their stride."""
     counts, columns, weights = [np.zeros(1, np.int64)], [], []
     for factor in factors.values():
@@ -107,8 +116,12 @@ def _stack(factors: dict[int, Any], width: int) -> tuple[np.ndarray, ...]:
         columns.append(column * np.int64(width))
         weights.append(weight)
     first_rows = np.cumsum([len(count) for count in counts]) - 1
-    integers = (first_rows, np.cumsum(np.concatenate(counts)), np.concatenate(columns))
-    return (*map(unsigned, integers), np.concatenate(weights, dtype=np.float64))
+    return _Stacked(
+        first_rows=unsigned(first_rows),
+        starts=unsigned(np.cumsum(np.concatenate(counts))),
+        columns=unsigned(np.concatenate(columns)),
+        weights=np.concatenate(weights, dtype=np.float64),
+    )
 
 
 @compiled
@@ -143,20 +156,18 @@ def _expand(
     rows: np.ndarray,
     indices: tuple[np.ndarray, ...],
     values: np.ndarray,
-    first_rows: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    weights: np.ndarray,
+    factors: _Stacked,
     places: np.ndarray,
     terms: np.ndarray,
     result: np.ndarray,
 ) -> None:
     """Multiply out only the nonzeros of the factors, into the flat `result`."""
+    starts, columns, weights = factors.starts, factors.columns, factors.weights
     one = np.uint64(1)
     for entry in range(len(values)):
         places[0], terms[0], count = 0, values[entry], 1
         for factor in range(len(indices)):
-            row = first_rows[factor] + indices[factor][entry]
+            row = factors.first_rows[factor] + indices[factor][entry]
             begin, end = starts[row], starts[row + one]
             filled = count * int(np.int64(end - begin))
             # Backwards, so that a term is read before its place is written over.

@@ -7,6 +7,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from sktbm._algorithms.modularity import modularity
+from sktbm._estimators.access import sample_mode, slice_log_lifts
 from sktbm._estimators.base import TensorEstimator
 from sktbm._estimators.paper.aggregator import Aggregator
 from sktbm._estimators.table_model.estimator import TableBlockModel
@@ -67,7 +68,7 @@ def modularity_scorer(estimator: Any, X: Any, y: Any = None) -> float:
         if isinstance(step, TensorEstimator) and not isinstance(step, Aggregator):
             if hasattr(step, "score"):
                 return step.score(slices)
-            mode = step._mode
+            mode = sample_mode(step)
             break
         slices = step.transform(slices)
     labels = np.asarray(estimator.predict(X))
@@ -119,7 +120,7 @@ def likelihood_scorer(estimator: Any, X: Any, y: Any = None) -> float:
         X = step.transform(X)
     if isinstance(model, TableBlockModel):
         return model.score(X)
-    totals, n_events = model._log_lifts(X)
+    totals, n_events = slice_log_lifts(model, X)
     return float(totals.sum() / (n_events.sum() or 1))
 
 

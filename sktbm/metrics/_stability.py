@@ -4,19 +4,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.block_model.fitted.model import FittedModel
 from sktbm._algorithms.block_model.parameters import estimate
+from sktbm._algorithms.block_model.partition import Group
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_shared_modes
+from sktbm._estimators import access
 from sktbm._estimators.block_fitting import check_settings
 from sktbm._estimators.parameters import make_generator
 from sktbm._estimators.table_model.estimator import TableBlockModel
-from sktbm._estimators.tensor_model.cluster_counts import check_groups
 from sktbm._estimators.tensor_model.estimator import TensorBlockModel
-from sktbm._explain.clusters import TableClusters
 from sktbm._table.parts import Table
-from sktbm._table.results import make_frame, own_name
+from sktbm._table.results import own_name
 from sktbm._table.vocabulary import count_columns, entries, share_all
 from sktbm._tensor import as_tensor
 from sktbm._tensor.threads import ThreadPool, count_threads, single_blas_thread
@@ -95,17 +96,15 @@ def _of_tensor(
             "column is for a TableBlockModel. Leave it out: a TensorBlockModel is "
             "judged in its own mode."
         )
-    if (shape := as_tensor(X).shape) != model._shape:
+    shape, fitted_shape = as_tensor(X).shape, access.training_shape(model)
+    if shape != fitted_shape:
         raise ValueError(
-            f"X has shape {shape}, but the model was fitted on shape {model._shape}. "
+            f"X has shape {shape}, but the model was fitted on shape {fitted_shape}. "
             "Pass the training tensor."
         )
-    counts = [
-        None if weights is None else count
-        for weights, count in zip(model._memberships, model.n_clusters_, strict=True)
-    ]
-    template = clone(model).set_params(n_clusters=counts, mode=model._mode)
-    return _agreement(template, X, model._mode, model.labels_, seeds, n_threads)
+    fitted, mode = access.fitted_model(model), access.sample_mode(model)
+    groups = check_shared_modes(model.shared_modes, shape)
+    return _agreement(model, fitted, groups, X, mode, seeds, n_threads)
 
 
 def _of_table(
@@ -116,33 +115,23 @@ def _of_table(
             "stability judges a TableBlockModel one column at a time. Pass column, "
             f"one of {list(model.n_clusters_)!r}."
         )
-    clusters, table = model._read(frame)
+    clusters, table = access.read_table(model, frame)
     mode = clusters.layout.mode_of(column, "column")
-    pairs = zip(clusters.counts, clusters.asked, strict=True)
-    counts = [None if asked is None else count for count, asked in pairs]
-    template = TensorBlockModel(
-        counts,
-        mode=[count is None for count in counts].index(False),
-        shared_modes=[group for group in clusters.layout.groups if len(group) > 1],
-        counts=model.counts,
-        max_clusters=model.max_clusters,
-        n_jobs=model.n_jobs,
-    )
     X, labels = _training_tensor(clusters, table), clusters.labels[mode]
-    shares = _agreement(template, X, mode, labels, seeds, n_threads)
+    groups = clusters.layout.groups
+    shares = _agreement(model, clusters.model, groups, X, mode, seeds, n_threads)
     order = np.lexsort((-shares, labels))
     found = {
         column: clusters.vocabularies[mode].values()[order],
         own_name("cluster", [column]): clusters.numbers_of(mode)[labels[order]],
         own_name("stability", [column]): shares[order],
     }
-    types = {name: own for name, own in model._types.items() if name == column}
-    return make_frame(found, model._library, types)
+    return access.value_frame(model, column, found)
 
 
 def _training_tensor(clusters: TableClusters, table: Table) -> Any:
     fitted = clusters.vocabularies
-    bins = {mode: own.bins for mode, own in enumerate(fitted)}
+    bins = {mode: column.bins for mode, column in enumerate(fitted)}
     seen = share_all(count_columns(table, bins), clusters.layout)
     for mode, column in enumerate(clusters.layout.modes):
         has_new = (clusters.of_values(seen[mode], mode) < 0).any()
@@ -151,37 +140,37 @@ def _training_tensor(clusters: TableClusters, table: Table) -> Any:
                 f"Column {column!r} has other values than those that the model was "
                 "fitted on. Pass the training table."
             )
-    return table.tensor(partial(entries, fitted), [own.size for own in fitted])
+    return table.tensor(partial(entries, fitted), [column.size for column in fitted])
 
 
 def _agreement(
-    template: TensorBlockModel,
+    estimator: Any,
+    fitted: FittedModel,
+    shared: Any,
     X: Any,
     mode: int,
-    labels: np.ndarray,
     seeds: list[int],
     n_threads: int,
 ) -> np.ndarray:
     """Give the share of refits in which each index of `mode` keeps its label."""
+    labels, settings = fitted.labels[mode], check_settings(estimator)
+    groups = [
+        Group(tuple(modes), fitted.counts[modes[0]])
+        for modes in shared
+        if fitted.clusterings[modes[0]].memberships is not None
+    ]
 
     def agrees(seed: int) -> np.ndarray:
-        found = _refit(template, X, seed)[mode]
+        # Below the estimator, which would warn of a lost cluster, and never warm.
+        tensor = resampled(
+            as_tensor(X, estimator.n_jobs, mode), _KEPT_SHARE, shared, seed
+        )
+        refit = estimate(
+            tensor, groups, settings, make_generator(seed), lambda *_: None
+        )
+        found = refit.model.labels[mode]
         return match_clusters(labels, found)[labels] == found
 
     # The loops release the GIL, and threads start wherever processes might hang.
     with single_blas_thread(), ThreadPool(n_threads) as pool:
         return np.mean(list((pool.map if n_threads > 1 else map)(agrees, seeds)), 0)
-
-
-def _refit(template: TensorBlockModel, X: Any, seed: int) -> list[np.ndarray]:
-    """Fit below the estimator, which would warn of a lost cluster, and never warm."""
-    tensor, mode = as_tensor(X, template.n_jobs, template.mode), template.mode
-    shared = check_shared_modes(template.shared_modes, tensor.shape)
-    return estimate(
-        resampled(tensor, _KEPT_SHARE, shared, seed),
-        check_groups(template.n_clusters, template.shared_modes, tensor.shape, mode),
-        mode,
-        check_settings(template),
-        make_generator(seed),
-        lambda *_: None,
-    ).labels

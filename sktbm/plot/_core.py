@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._estimators.access import table_clusters, training_shape
 from sktbm._estimators.table_model.estimator import TableBlockModel
-from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._explain.relations import lift_matrix
 from sktbm._text import spell
@@ -60,7 +61,7 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
     >>> ax = plot.core(TensorBlockModel(2).fit(np.kron(np.eye(2), np.ones((5, 5)))))
     """
     if isinstance(model, TableBlockModel):
-        clusters = model._clusters()
+        clusters = table_clusters(model)
         return _draw_lifts(clusters, find_columns(clusters, modes, 2, names), ax)
     blocks = fitted(model, "sparse_core_", "TensorBlockModel")
     if modes is not None:
@@ -69,7 +70,7 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
         kept = (0, *reversed(range(1, blocks.ndim)))
     else:
         kept = tuple(telling_modes(blocks.shape, 2))
-    titles, indices = zip(*names_per_mode(names, model._shape), strict=True)
+    titles, indices = zip(*names_per_mode(names, training_shape(model)), strict=True)
     rows, *inner = (_cluster_names(model, mode, indices[mode]) for mode in kept)
     columns = list(map(" | ".join, product(*inner)))
     ax = matrix_axes(

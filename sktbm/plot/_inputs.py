@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_memory, is_sequence
+from sktbm._estimators.access import read_table, sample_mode
 from sktbm._estimators.table_model.estimator import TableBlockModel
-from sktbm._explain.clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._table.vocabulary import (
     count_columns,
@@ -86,7 +87,7 @@ def _read_table(
     frame: Any, model: TableBlockModel, modes: Any, count: int, names: Any
 ) -> tuple[Tensor, list[Mode]]:
     """Index the tensor by the frame's own values, so that new ones are drawn too."""
-    clusters, table = model._read(frame)
+    clusters, table = read_table(model, frame)
     modes, layout = find_columns(clusters, modes, count, names), clusters.layout
     bins = {mode: own.bins for mode, own in enumerate(clusters.vocabularies)}
     counted = count_columns(table, bins)
@@ -108,7 +109,7 @@ def _labels_per_mode(labels: Any, shape: tuple[int, ...]) -> list[Any]:
     if hasattr(labels, "mode_labels_"):
         labels = labels.mode_labels_
     elif hasattr(labels, "labels_"):
-        mode = getattr(labels, "_mode", 0)
+        mode = sample_mode(labels)
         labels = [labels.labels_ if m == mode else None for m in range(len(shape))]
     elif labels is None:
         labels = [None] * len(shape)

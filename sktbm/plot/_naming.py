@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._checks import check_modes, is_integer, is_sequence
+from sktbm._estimators.access import sample_mode, training_shape
 from sktbm._text import shorten, spell
 
 _LONGEST_MEMBER = 32
@@ -43,9 +44,10 @@ def names_per_mode(names: Any, shape: Sequence[int]) -> list[tuple[str, Any]]:
 
 def slice_names(model: Any, names: Any) -> Any:
     """Name a model's samples, from their own names or those of all modes."""
+    shape, mode = training_shape(model), sample_mode(model)
     if isinstance(names, Mapping):
-        return names_per_mode(names, model._shape)[model._mode][1]
-    return names_per_mode([names], [model._shape[model._mode]])[0][1]
+        return names_per_mode(names, shape)[mode][1]
+    return names_per_mode([names], [shape[mode]])[0][1]
 
 
 def find_modes(modes: Any, count: int, order: int, names: Any) -> tuple[int, ...]:

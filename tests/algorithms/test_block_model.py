@@ -12,8 +12,8 @@ from scipy.special import gammaln
 
 from sktbm._algorithms.block_model import evidence, merges, mixture, moves, relations
 from sktbm._algorithms.block_model.evidence import assess, composite_evidence
-from sktbm._algorithms.block_model.model import Fit, Group
 from sktbm._algorithms.block_model.pairs import Sums
+from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.significance import sure_events
 from sktbm._algorithms.block_model.tree import merge_tree
 from sktbm._tensor import as_tensor

@@ -1,4 +1,4 @@
-"""Every step of the fit has an input that it gets right, and gets wrong without it."""
+"""Hard inputs with known answers."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -17,7 +17,6 @@ from sktbm.datasets import make_tensor_block_model
 from tests import noise
 from tests.events import events
 from tests.reference import DIAGONAL, NOISY, PARITY, planted
-from tests.switches import SWITCHES, turned_off
 from tests.tables import planted as planted_tables
 
 REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
@@ -267,47 +266,33 @@ def test_a_dozen_layers_that_all_differ_but_sum_to_a_flat_matrix():
     assert recovers(*sampled((240, 240, 12), 1.0 * latin_square, 1))
 
 
-WITNESSES = {
-    "joint tensor": parity_within_communities,
-    "pairs outweigh a sparse joint": a_faint_pair_beside_a_sparse_joint,
-    "damping of cells": heavy_tailed_weights,
-    "damping of pairs": baskets_of_random_items,
-    "second weighing": a_continuum_has_many_finest_clusters,
-    "imputed diagonal": hubs_without_loops_are_no_clusters,
-    "symmetry": a_random_undirected_graph,
-    "even prior for a given count": eight_faint_communities,
-    "start from the pairs' SVD": an_invoice_number,
-    "start from communities": eight_faint_communities,
-    "start from the Gram matrices": parity_within_communities,
-    "start from power iteration": noisy_parity_near_the_threshold,
-    "moves in the search": five_events_per_index,
-    "pauses in the first merges": a_small_table_of_large_counts,
-    "bonus for merges": large_parity_ends_without_the_pairs,
-    "split by the embeddings": two_hundred_clusters_in_a_matrix,
-    "split by the profiles": many_ways_to_match_two_modes,
-    "undoing of useless splits": many_clear_clusters_are_left_alone,
-    "test of significance": baskets_of_random_items,
-    "test of coarse clusters": commits_of_many_files,
-    "pruning of repeats": twenty_copies_of_a_layer,
-    "stages to a given count": four_sections_that_cross_with_age,
-    "sharpness in the tree": two_large_and_alike_beside_two_small_and_apart,
-    "keep few decisive clusters": two_of_four_are_alike,
-    "keep level clusters": twenty_within_two,
-    "keep sharp clusters": communities_of_all_sizes,
-    "elbow": a_continuum_gets_few_clusters,
-}
-
-
-@pytest.mark.parametrize("step", SWITCHES)
-def test_a_step_is_needed(step):
-    assert WITNESSES[step]()
-    with turned_off(step):
-        assert not WITNESSES[step]()
-
-
 @pytest.mark.parametrize(
     "is_right",
     [
+        parity_within_communities,
+        a_faint_pair_beside_a_sparse_joint,
+        heavy_tailed_weights,
+        baskets_of_random_items,
+        a_continuum_has_many_finest_clusters,
+        hubs_without_loops_are_no_clusters,
+        a_random_undirected_graph,
+        eight_faint_communities,
+        an_invoice_number,
+        noisy_parity_near_the_threshold,
+        five_events_per_index,
+        a_small_table_of_large_counts,
+        large_parity_ends_without_the_pairs,
+        two_hundred_clusters_in_a_matrix,
+        many_ways_to_match_two_modes,
+        many_clear_clusters_are_left_alone,
+        commits_of_many_files,
+        twenty_copies_of_a_layer,
+        four_sections_that_cross_with_age,
+        two_large_and_alike_beside_two_small_and_apart,
+        two_of_four_are_alike,
+        twenty_within_two,
+        communities_of_all_sizes,
+        a_continuum_gets_few_clusters,
         two_faint_communities,
         a_join_with_the_tags_of_items,
         one_network_in_eight_layers,

@@ -38,7 +38,7 @@ def dense_log_lifts(model, train, new):
     )
     unseen = train.sum(axis=(0, 2)) == 0
     lifts[:, unseen] = (shares.sum(axis=1) / np.outer(a, c) @ members[2].T)[:, None]
-    lifts += model._lifts["smoothing"] * (1 - lifts)
+    lifts += model._lifts().smoothing * (1 - lifts)
     weights = new / np.exp(np.log(train[train > 0]).mean())
     given = np.einsum("ijk,ajk->ia", weights, np.log(lifts))
     return logsumexp(given, b=members[0].mean(axis=0), axis=1), weights.sum(axis=(1, 2))

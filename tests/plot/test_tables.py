@@ -52,7 +52,7 @@ def test_core_shows_lifts_under_the_names_of_the_summary(orders, model, modes):
     assert (ax.get_ylabel(), ax.get_xlabel()) == (modes or ("guest", "drink"))
     counts = crosstab(model, orders, ax)
     lifts = counts * counts.sum() / np.outer(counts.sum(axis=1), counts.sum(axis=0))
-    image, smoothing = ax.images[0], model._clusters().lifts["smoothing"]
+    image, smoothing = ax.images[0], model._clusters().lifts.smoothing
     assert_allclose(image.get_array(), lifts + smoothing * (1 - lifts))
     rare, usual, common = image.to_rgba(np.array([0.5, 1, 2]))[:, :3]
     assert rare[2] > rare[0]

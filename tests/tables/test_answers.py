@@ -133,7 +133,7 @@ def test_new_values_are_placed_by_their_rows(table, bins, options):
 
 def test_scores_and_blocks_follow_the_formula(table):
     model = fit(table, values="paid")
-    training, smoothing = model.transform(table), model._state["lifts"]["smoothing"]
+    training, smoothing = model.transform(table), model._clusters().lifts.smoothing
     assert 0 < smoothing < 0.02
     new = shop(200, seed=1)
     new.loc[::2, "user"], new.loc[::3, "item"], new.loc[::5, "when"] = -1, "?", None

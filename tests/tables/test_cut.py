@@ -84,7 +84,6 @@ def test_every_method_works_on_the_result(table, model, n_clusters):
 def test_a_sparse_core_is_smoothed_anew(n_left):
     table = wide(3000, 20)
     model = planted_model(table)
-    model._state["trees"] = [np.array([[0, 1, 1.0, 2], [2, 3, 2, 3]])] * 20
     small = model.cut(dict.fromkeys(table.columns[n_left:], 1))
     assert len(small.blocks())
     assert "Clusters of" in small.report(table)._html

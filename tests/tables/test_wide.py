@@ -6,11 +6,12 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 import skops.io
 from numpy.testing import assert_allclose
 
-from sktbm._algorithms.block_model.lifts import describe_lifts
-from sktbm._explain.scores import cell_log_lifts
+from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.fitted.model import Clustering
 from sktbm._tensor import MemoryTensor, as_tensor
 from sktbm._tensor.canonical import canonical_entries
 from tests.tables.shop import as_pandas, fit
@@ -35,21 +36,27 @@ def tensor_of(rows, weights=None):
 
 def planted_lifts(rows, weights=None):
     tensor = tensor_of(rows, weights)
-    return describe_lifts(tensor, [np.arange(size) % 3 for size in tensor.shape])
+    return Lifts.fit(tensor, [np.arange(size) % 3 for size in tensor.shape])
 
 
 def planted_model(table):
     """Give a model the planted clusters, without a search through all columns."""
     with warnings.catch_warnings(action="ignore"):
         model, order = fit(table, None, n_clusters=1), table.shape[1]
-    lifts = planted_lifts(table)
-    model._state |= {
-        "labels": [np.arange(30) % 3] * order,
+    lifts, labels = planted_lifts(table), np.arange(30) % 3
+    tree = np.array([[0, 1, 1.0, 2], [2, 3, 2, 3]])
+    clustering = Clustering(labels, sp.csr_array(np.eye(3)[labels]), labels[:1], tree)
+    clusters = model._clusters()
+    clusters.model = clusters.model._replace(
+        clusterings=[clustering] * order, lifts=lifts
+    )
+    model._state = clusters.state() | {
         "orders": [np.arange(3)] * order,
         "numbers": [np.arange(3)] * order,
-        "lifts": lifts,
-        "block_weights": lifts["core"]
-        | {"values": lifts["core"]["values"] * len(table)},
+        "block_weights": {
+            "coords": lifts.core.coords,
+            "values": lifts.core.values * len(table),
+        },
         "asked": [3] * order,
         "found_structure": True,
     }
@@ -57,7 +64,7 @@ def planted_model(table):
 
 
 def scores(lifts, kinds):
-    logs, places = cell_log_lifts(lifts, list(np.asarray(kinds).T))
+    logs, places = lifts.of_cells(list(np.asarray(kinds).T))
     return logs[places]
 
 
@@ -73,11 +80,11 @@ def test_scores_equal_the_dense_formula_whatever_is_unseen():
     tree = chance = np.prod(
         np.broadcast_arrays(*(margin(joint, m) for m in range(6))), 0
     )
-    for a, b, smoothing in lifts["tree"]["edges"]:
+    for a, b, smoothing in lifts.tree.edges:
         raw = margin(joint, a, b) / margin(chance, a, b)
         tree = tree * ((1 - smoothing) * raw + smoothing)
-    mixed = joint + lifts["tree"]["share"] * (tree - joint)
-    assert 0.1 < lifts["tree"]["share"] < 1
+    mixed = joint + lifts.tree.share * (tree - joint)
+    assert 0.1 < lifts.tree.share < 1
     cells = np.array(list(product(range(4), repeat=6)))
     at = [tuple(slice(None) if c == 3 else c for c in cell) for cell in cells]
     found = scores(lifts, cells)
@@ -88,9 +95,7 @@ def test_scores_equal_the_dense_formula_whatever_is_unseen():
 
 def test_the_tree_of_a_chain_is_the_chain():
     steps = np.random.default_rng(0).choice(3, (2000, 10), p=[0.8, 0.1, 0.1])
-    edges = planted_lifts(steps.cumsum(axis=1) % 3 + 3 * wide(2000, 10))["tree"][
-        "edges"
-    ]
+    edges = planted_lifts(steps.cumsum(axis=1) % 3 + 3 * wide(2000, 10)).tree.edges
     assert sorted(sorted(own[:2]) for own in edges) == [[m, m + 1] for m in range(9)]
 
 
@@ -123,13 +128,13 @@ def test_an_odd_training_row_stays_unusual():
 def test_heavy_tailed_weights_do_not_pass_for_many_events():
     rng = np.random.default_rng(0)
     rows, weights = rng.integers(300, size=(2, 5000, 3)), rng.pareto(1, 5000)
-    lifts = describe_lifts(tensor_of(rows[0], weights), [np.arange(300) % 10] * 3)
+    lifts = Lifts.fit(tensor_of(rows[0], weights), [np.arange(300) % 10] * 3)
     assert scores(lifts, rows[1] % 10).mean() > -0.05
 
 
 def test_smoothing_of_small_and_empty_tensors():
     def smoothing(array):
-        return describe_lifts(as_tensor(array), [np.arange(2)] * 2)["smoothing"]
+        return Lifts.fit(as_tensor(array), [np.arange(2)] * 2).smoothing
 
     assert smoothing(np.array([[412, 97], [103, 388]])) < 0.05
     assert smoothing(np.zeros((2, 2))) == 1
@@ -138,7 +143,7 @@ def test_smoothing_of_small_and_empty_tensors():
 
 def test_lifts_beyond_the_range_of_floats_have_finite_logs():
     rows = np.repeat(np.arange(2000)[:, None] % 100, 200, axis=1)
-    lifts = describe_lifts(tensor_of(rows), [np.arange(100) % 50] * 200)
+    lifts = Lifts.fit(tensor_of(rows), [np.arange(100) % 50] * 200)
     new = [np.zeros(200, int), np.arange(200) % 50, np.arange(200) % 51]
     usual, *unusual = scores(lifts, new)
     assert usual == pytest.approx(199 * np.log(50), rel=0.01)

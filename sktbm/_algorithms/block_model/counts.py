@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.model import Group
+from sktbm._algorithms.block_model.partition import Group
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import raised_to, with_counts
 

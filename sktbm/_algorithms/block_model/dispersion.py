@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from sktbm._algorithms.block_model.diagonal import Diagonal
-from sktbm._algorithms.block_model.model import Core, Labels, product_at
+from sktbm._algorithms.block_model.partition import Core, Labels, product_at
 from sktbm._tensor import Tensor
 from sktbm._tensor.profiles import locate_cells
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from sktbm._algorithms.block_model.model import Core, Fit, Group, Labels, product_at
+from sktbm._algorithms.block_model.partition import Core, Fit, Group, Labels, product_at
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.compiler import compiled, helper
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from sktbm._algorithms.block_model.counts import Weighing
 from sktbm._algorithms.block_model.evidence import reassessed
-from sktbm._algorithms.block_model.model import Group
 from sktbm._algorithms.block_model.moves import Refinement, refine
 from sktbm._algorithms.block_model.pairs import Sums
+from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.resolution import (
     Caps,
@@ -18,7 +18,7 @@ from sktbm._algorithms.block_model.resolution import (
     down_to_given,
     supported_trees,
 )
-from sktbm._algorithms.block_model.search import Report, Search, best_of
+from sktbm._algorithms.block_model.search import Progress, Search, best_of
 from sktbm._algorithms.block_model.tree import Tree, merge_tree
 from sktbm._algorithms.block_model.warm_start import Earlier, go_on
 from sktbm._tensor import Tensor
@@ -54,7 +54,7 @@ def fit_block_model(
     layers: int | None,
     settings: Settings,
     rng: np.random.Generator,
-    report: Report,
+    report: Progress,
     earlier: Earlier | None,
 ) -> Outcome:
     """Fit a non-negative tensor that is not all zeros; `shape` has empty slices too.

@@ -11,7 +11,7 @@ from sktbm._algorithms.block_model.evidence import (
     reassessed,
 )
 from sktbm._algorithms.block_model.mixture import likeliest, of_clusters
-from sktbm._algorithms.block_model.model import Core, Fit, Group, consecutive
+from sktbm._algorithms.block_model.partition import Core, Fit, Group, consecutive
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.blocks import first_places, hashed
 from sktbm._tensor.compiler import compiled
@@ -39,6 +39,28 @@ class Merges(NamedTuple):
     pairs: np.ndarray
     losses: np.ndarray
     savings: np.ndarray
+
+
+class _Listing(NamedTuple):
+    """The blocks of each cluster of a group; see `_list_blocks`."""
+
+    ends: np.ndarray
+    lengths: np.ndarray
+    listed: np.ndarray
+    keys: np.ndarray
+    clusters: np.ndarray
+    numbers: np.ndarray
+    masses: np.ndarray
+
+
+class _HashTable(NamedTuple):
+    """Counts by the hash of a merged block, and the slots in use with their volumes."""
+
+    bits: int
+    keys: np.ndarray
+    counts: np.ndarray
+    used: np.ndarray
+    volumes: np.ndarray
 
 
 def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.ndarray:
@@ -131,10 +153,10 @@ def core_losses(
 ) -> np.ndarray:
     """Do the same for one core."""
     axes = group.axes(core.modes)
-    n_blocks, own = len(core.sums), core.coords.take(axes, axis=0)
+    n_blocks, clusters = len(core.sums), core.coords.take(axes, axis=0)
     masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
-    lengths = np.bincount(own.ravel(), minlength=masses.shape[1])
-    ends, listed = lengths.cumsum() - lengths, np.empty(own.size, own.dtype)
+    lengths = np.bincount(clusters.ravel(), minlength=masses.shape[1])
+    ends, listed = lengths.cumsum() - lengths, np.empty(clusters.size, clusters.dtype)
     keys, numbers = np.empty(n_blocks, dtype=np.uint64), np.empty((n_blocks, 3))
     numbers[:, 0] = core.sums / core.dispersion
     _list_blocks(
@@ -148,23 +170,20 @@ def core_losses(
         keys,
         numbers,
     )
-    pairs = pairs.astype(own.dtype, order="C")
-    listing = ends, lengths, listed, keys, own.T.copy(), numbers
+    pairs = pairs.astype(clusters.dtype, order="C")
+    blocks = _Listing(ends, lengths, listed, keys, clusters.T.copy(), numbers, masses)
 
     def add_up(span: slice) -> None:
         most = 2 * int(lengths.take(pairs[span]).max(initial=1))
         bits = (2 * most - 1).bit_length()
-        table = bits, np.empty(1 << bits, dtype=np.uint64), np.zeros(1 << bits)
-        met = np.empty(most, dtype=np.uint64), np.empty(most)
-        _add_up_losses(
-            *listing,
-            masses,
-            core.concentration,
-            pairs[span],
-            losses[span],
-            *table,
-            *met,
+        table = _HashTable(
+            bits,
+            keys=np.empty(1 << bits, dtype=np.uint64),
+            counts=np.zeros(1 << bits),
+            used=np.empty(most, dtype=np.uint64),
+            volumes=np.empty(most),
         )
+        _add_up_losses(blocks, core.concentration, pairs[span], losses[span], table)
 
     length = 1 + _BLOCKS_PER_SPAN * masses.shape[1] // len(listed)
     map_threads(add_up, spans(len(pairs), length), n_threads)
@@ -177,14 +196,17 @@ def _candidates(problem: Problem, fit: Fit, group: Group) -> np.ndarray:
     if count <= _ALL_PAIRS:
         return np.column_stack(np.triu_indices(count, 1))
     rows, mixture, _ = of_clusters(fit.cores, problem.roles(group))
-    own = np.arange(count)
-    partners, scores = likeliest(rows, mixture, own, _PARTNERS, problem.n_threads)
+    clusters = np.arange(count)
+    partners, scores = likeliest(rows, mixture, clusters, _PARTNERS, problem.n_threads)
     # A cluster that shares columns with too few others is offered the next lighter.
     by_weight = np.argsort(rows.shares.sum(axis=0), kind="stable")
-    lighter = np.empty_like(own)
+    lighter = np.empty_like(clusters)
     lighter[by_weight] = np.append(by_weight[1], by_weight[:-1])
     partners = np.where(scores > -np.inf, partners, lighter[:, None])
-    low, high = np.minimum(own[:, None], partners), np.maximum(own[:, None], partners)
+    low, high = (
+        np.minimum(clusters[:, None], partners),
+        np.maximum(clusters[:, None], partners),
+    )
     return np.column_stack(np.divmod(np.unique(low * count + high), count))
 
 
@@ -193,7 +215,7 @@ def _list_blocks(
     coords: np.ndarray,
     masses: np.ndarray,
     firsts: np.ndarray,
-    is_own: np.ndarray,
+    is_member: np.ndarray,
     concentration: float,
     ends: np.ndarray,
     listed: np.ndarray,
@@ -211,7 +233,7 @@ def _list_blocks(
             cluster = coords[mode, block]
             mass = masses[firsts[mode] + cluster]
             volume *= mass
-            if is_own[mode]:
+            if is_member[mode]:
                 listed[ends[cluster]] = block
                 ends[cluster] += 1
             else:
@@ -223,40 +245,32 @@ def _list_blocks(
 
 @compiled
 def _add_up_losses(
-    ends: np.ndarray,
-    lengths: np.ndarray,
-    listed: np.ndarray,
-    keys: np.ndarray,
-    clusters: np.ndarray,
-    numbers: np.ndarray,
-    masses: np.ndarray,
+    blocks: _Listing,
     concentration: float,
     pairs: np.ndarray,
     losses: np.ndarray,
-    bits: int,
-    held: np.ndarray,
-    counts: np.ndarray,
-    slots: np.ndarray,
-    volumes: np.ndarray,
+    table: _HashTable,
 ) -> None:
-    """Merge each pair's blocks in a hash table: `held` keys and their `counts`."""
+    """Merge each pair's blocks in the hash table."""
+    ends, numbers, masses = blocks.ends, blocks.numbers, blocks.masses
+    held, counts, slots, volumes = table.keys, table.counts, table.used, table.volumes
     for pair in range(len(pairs)):
         kept, gone = pairs[pair, 0], pairs[pair, 1]
         loss, n_merged = 0.0, 0
         for side in range(2):
             owner = pairs[pair, side]
-            for place in range(ends[owner] - lengths[owner], ends[owner]):
-                block = np.uint64(listed[place])
-                key, volume, n_listed = keys[block], numbers[block, 1], 0
+            for place in range(ends[owner] - blocks.lengths[owner], ends[owner]):
+                block = np.uint64(blocks.listed[place])
+                key, volume, n_listed = blocks.keys[block], numbers[block, 1], 0
                 for role in range(len(masses)):
-                    cluster = clusters[block, role]
+                    cluster = blocks.clusters[block, role]
                     mass = masses[role, cluster]
                     if (cluster == kept) | (cluster == gone):
                         cluster, mass = kept, masses[role, kept] + masses[role, gone]
                         n_listed += 1
                     volume *= mass
                     key = hashed(key, cluster)
-                slot = key >> np.uint64(64 - bits)
+                slot = key >> np.uint64(64 - table.bits)
                 while counts[slot] > 0 and held[slot] != key:
                     slot = (slot + np.uint64(1)) & np.uint64(len(held) - 1)
                 if counts[slot] == 0:

@@ -1,13 +1,14 @@
 """One group's view of the model: its slices are drawn from a mixture of clusters."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.model import (
+from sktbm._algorithms.block_model.partition import (
     Core,
     Group,
     Labels,
@@ -62,6 +63,28 @@ class Mixture(NamedTuple):
     n_events: np.ndarray
 
 
+class _Gains(NamedTuple):
+    """By column, how much likelier an event is in a block than in an empty one."""
+
+    starts: np.ndarray
+    clusters: np.ndarray
+    # Logs, measured from the column's floor.
+    logs: np.ndarray
+    floors: np.ndarray
+    log_sizes: np.ndarray
+    intensities: np.ndarray
+
+
+class _Ranking(NamedTuple):
+    """The rows from `first` to `last`, their `labels`, and their best clusters."""
+
+    labels: np.ndarray
+    first: int
+    last: int
+    best: np.ndarray
+    scores: np.ndarray
+
+
 # The profiles of some roles side by side, and for each the clusters of its columns.
 Joined = tuple[sp.csr_array, list[np.ndarray]]
 
@@ -72,7 +95,7 @@ def profiles_of(problem: Problem, labels: Labels, group: Group) -> Joined:
     if problem.pairs:
         pairs, partners = problem.adjacency(group)
         columns = [np.arange(labels[mode].max() + 1)[None] for mode in partners]
-        firsts = np.cumsum([0, *(own.size for own in columns)])
+        firsts = np.cumsum([0, *(part.size for part in columns)])
         bins = [labels[mode] + firsts[place] for place, mode in enumerate(partners)]
         sums = sum_columns(pairs, np.concatenate(bins, dtype=np.int32))
         matrices.append(sums)
@@ -106,15 +129,15 @@ def as_mixture(
     _, axes, weights = zip(*roles, strict=True)
     cores = [cores[role.relation] for role in roles]
     concentrations = np.array([core.concentration for core in cores])
-    role_of = np.repeat(np.arange(len(roles)), [own.shape[1] for own in columns])
+    role_of = np.repeat(np.arange(len(roles)), [part.shape[1] for part in columns])
     matrix.data /= np.array([core.dispersion for core in cores])[role_of][
         matrix.indices
     ]
     volumes = [
-        product_at([*own[:axis], *own[axis + 1 :]], cells)
-        for own, axis, cells in zip(masses, axes, columns, strict=True)
+        product_at([*by_axis[:axis], *by_axis[axis + 1 :]], cells)
+        for by_axis, axis, cells in zip(masses, axes, columns, strict=True)
     ]
-    own_masses = np.array([own[axis] for own, axis in zip(masses, axes, strict=True)])
+    group_masses = np.array(list(map(operator.getitem, masses, axes)))
     sums = (indicator(labels) @ matrix).tocsc()
     starts, clusters, counts, totals = _tabulate(sums, role_of, len(roles))
     return Rows(matrix.indptr, matrix.indices, matrix.data, shares), Mixture(
@@ -123,7 +146,7 @@ def as_mixture(
         counts,
         role_of,
         concentrations[role_of] * np.concatenate(volumes),
-        own_masses,
+        group_masses,
         totals,
         np.bincount(labels).astype(np.float64),
         float(by_size),
@@ -170,7 +193,7 @@ def of_clusters(
         columns.append(known)
         width += known.shape[1]
     masses = [cores[role.relation].masses for role in roles]
-    shares = np.array([own[role.axis] for own, role in zip(masses, roles, strict=True)])
+    shares = np.array([cores[place].masses[axis] for place, axis, _ in roles])
     count = shares.shape[1]
     matrix = sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), (count, width))
     profiles = matrix, columns
@@ -193,33 +216,15 @@ def likeliest(
     """
     n_clusters = len(mixture.sizes)
     n_kept = n_clusters if exact or n_clusters <= _FEW_CLUSTERS else _RIVALS
-    *gains, floors = _log_gains(mixture, n_kept)
+    gains = _log_gains(mixture, n_kept)
     best = np.zeros((len(labels), n_best), dtype=np.int32)
     scores = np.full(best.shape, -np.inf)
-    log_sizes = mixture.size_power * np.log(mixture.sizes)
-    intensities = _intensities(mixture)
 
     def rate(span: slice) -> None:
-        first, last = span.start, span.stop
-        degrees = np.zeros(len(mixture.weights))
-        _rate_own(rows, mixture, floors, labels, first, last, best, scores, degrees)
-        scratch = (
-            np.zeros(n_clusters),
-            np.arange(n_clusters + 1),
-            np.full(n_clusters, -1),
-        )
-        _rate_rivals(
-            *rows,
-            *gains,
-            log_sizes,
-            intensities,
-            labels,
-            first,
-            last,
-            best,
-            scores,
-            *scratch,
-        )
+        ranking = _Ranking(labels, span.start, span.stop, best, scores)
+        _rate_home(rows, mixture, gains.floors, ranking, np.zeros(len(mixture.weights)))
+        sums, met = np.zeros(n_clusters), np.arange(n_clusters + 1)
+        _rate_rivals(rows, gains, ranking, sums, met, np.full(n_clusters, -1))
 
     map_threads(rate, row_spans(rows.starts, cost=4), n_threads)
     return best, scores
@@ -254,9 +259,11 @@ def _tabulate(
         lengths[lengths >= _FULL_FROM * n_clusters] = n_clusters
     starts = np.append(0, np.cumsum(lengths))
     clusters, counts = np.empty(starts[-1], dtype=np.uint32), np.zeros(starts[-1])
-    table = starts, clusters, counts, np.zeros((n_roles, n_clusters))
-    _fill_table(sums.indptr, sums.indices, sums.data, roles, *table)
-    return table
+    totals = np.zeros((n_roles, n_clusters))
+    _fill_table(
+        sums.indptr, sums.indices, sums.data, roles, starts, clusters, counts, totals
+    )
+    return starts, clusters, counts, totals
 
 
 @compiled
@@ -294,59 +301,47 @@ def _rank(cluster: np.intp, score: float, best: np.ndarray, scores: np.ndarray) 
     best[rank], scores[rank] = cluster, score
 
 
-def _log_gains(mixture: Mixture, n_kept: int) -> tuple[np.ndarray, ...]:
-    """Give how much likelier an event is in each block than in an empty one, as a log.
-
-    A longer column keeps its `n_kept` highest, measured from the next: its floor.
-    """
+def _log_gains(mixture: Mixture, n_kept: int) -> _Gains:
+    """Keep each column's `n_kept` highest gains; the next is its floor."""
     starts = np.append(0, np.cumsum(np.minimum(np.diff(mixture.starts), n_kept)))
-    clusters, gains = np.empty(starts[-1], dtype=np.uint32), np.empty(starts[-1])
-    table = starts, clusters, gains, np.zeros(len(mixture.roles))
-    ranking = np.empty(n_kept + 1, dtype=np.int32), np.empty(n_kept + 1)
-    _fill_gains(*mixture[:6], mixture.weights, *table, *ranking)
-    return table
+    gains = _Gains(
+        starts,
+        clusters=np.empty(starts[-1], dtype=np.uint32),
+        logs=np.empty(starts[-1]),
+        floors=np.zeros(len(mixture.roles)),
+        log_sizes=mixture.size_power * np.log(mixture.sizes),
+        intensities=_intensities(mixture),
+    )
+    _fill_gains(mixture, gains, np.empty(n_kept + 1, np.int32), np.empty(n_kept + 1))
+    return gains
 
 
 @compiled
 def _fill_gains(
-    old_starts: np.ndarray,
-    old_clusters: np.ndarray,
-    counts: np.ndarray,
-    roles: np.ndarray,
-    priors: np.ndarray,
-    masses: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    clusters: np.ndarray,
-    gains: np.ndarray,
-    floors: np.ndarray,
-    best: np.ndarray,
-    ratios: np.ndarray,
+    mixture: Mixture, gains: _Gains, best: np.ndarray, ratios: np.ndarray
 ) -> None:
     n_kept = len(best) - 1
-    for column in range(len(roles)):
-        begin, length = old_starts[column], old_starts[column + 1] - old_starts[column]
+    for column in range(len(mixture.roles)):
+        begin, role = mixture.starts[column], mixture.roles[column]
+        length = mixture.starts[column + 1] - begin
         if length > n_kept:
             for place in range(len(ratios)):
                 ratios[place] = -1
         for place in range(length):
-            cluster, count = np.intp(old_clusters[begin + place]), counts[begin + place]
-            ratio = (
-                count / (priors[column] * masses[roles[column], cluster])
-                if count
-                else 0.0
-            )
+            cluster = np.intp(mixture.clusters[begin + place])
+            count, mass = mixture.counts[begin + place], mixture.masses[role, cluster]
+            ratio = count / (mixture.priors[column] * mass) if count else 0.0
             if length <= n_kept:
                 best[place], ratios[place] = cluster, ratio
             elif ratio > ratios[-1]:
                 _rank(cluster, ratio, best, ratios)
-        weight = weights[roles[column]]
+        weight, begin = mixture.weights[role], gains.starts[column]
         if length > n_kept:
-            floors[column] = weight * math.log(1 + ratios[-1])
-        for place in range(starts[column + 1] - starts[column]):
-            clusters[starts[column] + place] = best[place]
+            gains.floors[column] = weight * math.log(1 + ratios[-1])
+        for place in range(gains.starts[column + 1] - begin):
             gain = weight * math.log(1 + ratios[place]) if ratios[place] else 0.0
-            gains[starts[column] + place] = gain - floors[column]
+            gains.clusters[begin + place] = best[place]
+            gains.logs[begin + place] = gain - gains.floors[column]
 
 
 def _intensities(mixture: Mixture) -> np.ndarray:
@@ -355,12 +350,12 @@ def _intensities(mixture: Mixture) -> np.ndarray:
         mixture.n_events[:, None],
         mixture.concentrations[:, None],
     )
-    own = np.where(
+    raw = np.where(
         mixture.masses > _NO_MASS,
         mixture.totals / np.maximum(mixture.masses, _NO_MASS),
         n_events,
     )
-    return mixture.weights[:, None] * _shrunk(own, concentrations, n_events)
+    return mixture.weights[:, None] * _shrunk(raw, concentrations, n_events)
 
 
 @helper
@@ -369,90 +364,77 @@ def _shrunk(intensity: Any, concentration: Any, n_events: Any) -> Any:
 
 
 @compiled
-def _rate_own(
+def _rate_home(
     rows: Rows,
     mixture: Mixture,
     floors: np.ndarray,
-    labels: np.ndarray,
-    first: int,
-    last: int,
-    best: np.ndarray,
-    scores: np.ndarray,
+    ranking: _Ranking,
     degrees: np.ndarray,
 ) -> None:
     """Rate each row by the rest of its cluster, so that it cannot vouch for itself."""
-    row_starts, columns, row_counts, shares = rows
-    starts, clusters, counts, roles, priors = mixture[:5]
-    masses, totals, sizes, size_power, weights, concentrations, n_events = mixture[5:]
-    for row in range(first, last):
-        own, score = labels[row], 0.0
-        if own < 0 or sizes[own] <= 1:
+    masses, sizes, weights = mixture.masses, mixture.sizes, mixture.weights
+    for row in range(ranking.first, ranking.last):
+        home, score = ranking.labels[row], 0.0
+        if home < 0 or sizes[home] <= 1:
             continue
-        for entry in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
-            column, count = np.uint64(columns[entry]), row_counts[entry]
-            role = roles[column]
-            mass = masses[role, own] - shares[role, row]
-            rest = counts[find(starts, clusters, column, own, len(sizes))] - count
+        for entry in range(
+            np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])
+        ):
+            column, count = np.uint64(rows.columns[entry]), rows.counts[entry]
+            role = mixture.roles[column]
+            mass = masses[role, home] - rows.shares[role, row]
+            block = find(mixture.starts, mixture.clusters, column, home, len(sizes))
+            rest = mixture.counts[block] - count
             if rest > 1e-9 * count and mass > 0:
-                gain = weights[role] * math.log(1 + rest / (priors[column] * mass))
-                score += count * max(gain - floors[column], 0.0)
+                gain = math.log(1 + rest / (mixture.priors[column] * mass))
+                score += count * max(weights[role] * gain - floors[column], 0.0)
             degrees[role] += count
         for role in range(len(masses)):
-            total, share = totals[role, own] - degrees[role], shares[role, row]
-            mass, degrees[role] = masses[role, own] - share, 0
-            intensity = total / mass if mass > _NO_MASS else n_events[role]
-            shrunk = _shrunk(intensity, concentrations[role], n_events[role])
+            total = mixture.totals[role, home] - degrees[role]
+            share, n_events = rows.shares[role, row], mixture.n_events[role]
+            mass, degrees[role] = masses[role, home] - share, 0
+            intensity = total / mass if mass > _NO_MASS else n_events
+            shrunk = _shrunk(intensity, mixture.concentrations[role], n_events)
             score -= share * (weights[role] * shrunk)
-        best[row, 0] = own
-        scores[row, 0] = size_power * math.log(sizes[own] - 1) + score
+        ranking.best[row, 0] = home
+        ranking.scores[row, 0] = mixture.size_power * math.log(sizes[home] - 1) + score
 
 
 @compiled
 def _rate_rivals(
-    row_starts: np.ndarray,
-    columns: np.ndarray,
-    row_counts: np.ndarray,
-    shares: np.ndarray,
-    starts: np.ndarray,
-    clusters: np.ndarray,
-    gains: np.ndarray,
-    log_sizes: np.ndarray,
-    intensities: np.ndarray,
-    labels: np.ndarray,
-    first: int,
-    last: int,
-    best: np.ndarray,
-    scores: np.ndarray,
+    rows: Rows,
+    gains: _Gains,
+    ranking: _Ranking,
     sums: np.ndarray,
     met: np.ndarray,
     last_row: np.ndarray,
 ) -> None:
-    """Rank the other clusters beside each row's own."""
-    n_roles, n_clusters = intensities.shape
-    for row in range(first, last):
-        own, n_met, meets_all = labels[row], 0, n_clusters <= _FEW_CLUSTERS
-        for entry in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
-            column, count = np.uint64(columns[entry]), row_counts[entry]
-            begin, end = (
-                np.uint64(starts[column]),
-                np.uint64(starts[column + np.uint64(1)]),
-            )
+    """Rank the other clusters beside each row's home."""
+    n_roles, n_clusters = gains.intensities.shape
+    for row in range(ranking.first, ranking.last):
+        home, n_met, meets_all = ranking.labels[row], 0, n_clusters <= _FEW_CLUSTERS
+        for entry in range(
+            np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])
+        ):
+            column, count = np.uint64(rows.columns[entry]), rows.counts[entry]
+            begin = np.uint64(gains.starts[column])
+            end = np.uint64(gains.starts[column + np.uint64(1)])
             if end - begin == n_clusters:
                 meets_all = True
                 for cluster in range(np.uint64(n_clusters)):
-                    sums[cluster] += count * gains[begin + cluster]
+                    sums[cluster] += count * gains.logs[begin + cluster]
             else:
                 for block in range(begin, end):
-                    rival = clusters[block]
-                    sums[rival] += count * gains[block]
+                    rival = gains.clusters[block]
+                    sums[rival] += count * gains.logs[block]
                     met[np.uint64(n_met)] = rival
                     n_met += last_row[rival] != row
                     last_row[rival] = row
-        own_best, own_scores = best[row], scores[row]
+        best, scores = ranking.best[row], ranking.scores[row]
         for place in range(n_clusters if meets_all else n_met):
             rival = np.uint64(place if meets_all else met[place])
-            score, sums[rival] = sums[rival] + log_sizes[rival], 0.0
+            score, sums[rival] = sums[rival] + gains.log_sizes[rival], 0.0
             for role in range(n_roles):
-                score -= shares[role, row] * intensities[role, rival]
-            if score > own_scores[-1] and rival != own:
-                _rank(np.intp(rival), score, own_best, own_scores)
+                score -= rows.shares[role, row] * gains.intensities[role, rival]
+            if score > scores[-1] and rival != home:
+                _rank(np.intp(rival), score, best, scores)

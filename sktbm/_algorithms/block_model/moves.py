@@ -11,11 +11,13 @@ from sktbm._algorithms.block_model.evidence import (
     log_rising,
 )
 from sktbm._algorithms.block_model.mixture import (
+    Mixture,
+    Rows,
     find,
     likeliest,
     of_indices,
 )
-from sktbm._algorithms.block_model.model import Fit, Labels, relabelled
+from sktbm._algorithms.block_model.partition import Fit, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.compiler import compiled
 
@@ -87,86 +89,77 @@ def _sweep(
     then tested and moved one by one, since moves in small clusters affect each other.
     """
     for group in problem.groups:
-        own = labels[group.modes[0]].copy()
-        if not own.any():
+        clusters = labels[group.modes[0]].copy()
+        if not clusters.any():
             continue
         rows, mixture = of_indices(problem, labels, group, fit.cores)
-        best, scores = likeliest(rows, mixture, own, 1, problem.n_threads)
-        leaving = (best[:, 0] != own) & (scores[:, 0] > -np.inf)
+        best, scores = likeliest(rows, mixture, clusters, 1, problem.n_threads)
+        leaving = (best[:, 0] != clusters) & (scores[:, 0] > -np.inf)
         movers = rng.permutation(np.flatnonzero(leaving))
         movers = movers[: math.ceil(share * len(movers))]
         degrees = np.zeros(len(mixture.weights))
-        if _move_in_turn(*rows, *mixture, own, movers, best[movers, 0], degrees):
-            labels = relabelled(labels, group, own)
+        if _move_in_turn(rows, mixture, clusters, movers, best[movers, 0], degrees):
+            labels = relabelled(labels, group, clusters)
         del rows, mixture  # Or two groups' profiles would be held at once.
     return labels
 
 
 @compiled
 def _move_in_turn(
-    row_starts: np.ndarray,
-    columns: np.ndarray,
-    row_counts: np.ndarray,
-    shares: np.ndarray,
-    starts: np.ndarray,
-    clusters: np.ndarray,
-    counts: np.ndarray,
-    roles: np.ndarray,
-    priors: np.ndarray,
-    masses: np.ndarray,
-    totals: np.ndarray,
-    sizes: np.ndarray,
-    size_power: float,
-    weights: np.ndarray,
-    concentrations: np.ndarray,
-    n_events: np.ndarray,
+    rows: Rows,
+    mixture: Mixture,
     labels: np.ndarray,
     movers: np.ndarray,
     targets: np.ndarray,
     degrees: np.ndarray,
 ) -> int:
     """Compare the Gamma-Poisson predictives of a row at home and in its target."""
+    columns, row_counts, shares = rows.columns, rows.counts, rows.shares
+    starts, clusters, counts = mixture.starts, mixture.clusters, mixture.counts
+    roles, weights = mixture.roles, mixture.weights
+    masses, totals, sizes = mixture.masses, mixture.totals, mixture.sizes
     n_roles, n_clusters = masses.shape
     n_moved = 0
     for turn in range(len(movers)):
         row = movers[turn]
         if sizes[labels[row]] == 1:
             continue
-        entries = range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1]))
+        entries = range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1]))
         # The row leaves its cluster, is rated without it, and joins the better one.
         for sign in range(-1, 2, 2):
-            own = labels[row]
-            sizes[own] += sign
+            home = labels[row]
+            sizes[home] += sign
             for role in range(n_roles):
-                masses[role, own] = max(
-                    masses[role, own] + sign * shares[role, row], 0.0
+                masses[role, home] = max(
+                    masses[role, home] + sign * shares[role, row], 0.0
                 )
             for entry in entries:
                 column, count = np.uint64(columns[entry]), sign * row_counts[entry]
-                totals[roles[column], own] += count
+                totals[roles[column], home] += count
                 # A block that was not stored stays empty until the next sweep.
-                block = find(starts, clusters, column, own, n_clusters)
+                block = find(starts, clusters, column, home, n_clusters)
                 if block >= 0:
                     counts[block] = max(counts[block] + count, 0.0)
             if sign > 0:
                 break
             gain = 0.0
             for option in range(2):
-                cluster = targets[turn] if option else own
-                score = size_power * math.log(sizes[cluster])
+                cluster = targets[turn] if option else home
+                score = mixture.size_power * math.log(sizes[cluster])
                 for entry in entries:
                     column, count = np.uint64(columns[entry]), row_counts[entry]
                     role = roles[column]
                     block = find(starts, clusters, column, cluster, n_clusters)
-                    prior = priors[column] * (masses[role, cluster] + shares[role, row])
+                    mass = masses[role, cluster] + shares[role, row]
+                    prior = mixture.priors[column] * mass
                     held = counts[block] if block >= 0 else 0.0
                     score += weights[role] * log_rising(held + prior, count)
                     degrees[role] += count
                 for role in range(n_roles):
                     mass, share = masses[role, cluster], shares[role, row]
                     if share > 0:
-                        prior = concentrations[role] * (mass + share)
-                        exposure = mass + prior / n_events[role]
+                        prior = mixture.concentrations[role] * (mass + share)
+                        exposure = mass + prior / mixture.n_events[role]
                         score -= weights[role] * (
                             (totals[role, cluster] + prior)
                             * math.log1p(share / exposure)

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from sktbm._algorithms.block_model.counts import damp, observation_sizes
-from sktbm._algorithms.block_model.model import Group, Labels
+from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.relations import Relation, are_sampled
 from sktbm._tensor import MemoryTensor, Tensor

@@ -8,20 +8,19 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.counts import Weighing, find_layers
 from sktbm._algorithms.block_model.diagonal import pairs_of
-from sktbm._algorithms.block_model.expectation import Means, fit_means
-from sktbm._algorithms.block_model.fitting import Settings, fit_block_model
-from sktbm._algorithms.block_model.lifts import describe_lifts
+from sktbm._algorithms.block_model.fitted.expectation import OVERFLOW
+from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.block_model.fitting import Outcome, Settings, fit_block_model
 from sktbm._algorithms.block_model.memberships import (
-    describe_classifier,
+    certain,
+    count_overlap,
     fitted_memberships,
-    pack,
 )
-from sktbm._algorithms.block_model.model import (
-    Group,
-    Labels,
-)
+from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.resolution import Caps
-from sktbm._algorithms.block_model.search import Report
+from sktbm._algorithms.block_model.search import Progress
 from sktbm._algorithms.block_model.significance import sure_events
 from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._tensor import Tensor
@@ -33,36 +32,33 @@ FETCH_UP_TO = 1 << 20
 
 
 class Estimate(NamedTuple):
-    """A fit on the caller's own indices; the lists have one item per mode."""
+    """A fitted model, and how the fit went."""
 
-    labels: Labels
-    # Packed, with empty rows for empty slices; or the earlier mode that has the same.
-    memberships: list[Any]
-    means: Means
-    linkages: list[np.ndarray | None]
-    counts: str
-    dispersion: float
-    bounds: list[float]
-    converged: bool
-    caps: Caps
-    found_structure: bool
-    # What `memberships_of` needs, as arrays and numbers; it alone depends on `mode`.
-    classifier: dict[str, Any]
-    # The same for `log_lifts`; None for signed data.
-    lifts: dict[str, Any] | None
+    model: FittedModel
+    # What gives the scale of the cells' means.
+    weighing: Weighing
+    dispersion: float = 1.0
+    bounds: Sequence[float] = (0.0,)
+    converged: bool = True
+    caps: Caps = Caps([], [])
+    found_structure: bool = False
+
+
+def fetched(tensor: Tensor) -> Tensor:
+    """Bring a lazy tensor here if it is small, and else have its entries kept."""
+    return tensor.in_memory_up_to(FETCH_UP_TO)
 
 
 def estimate(
     tensor: Tensor,
     groups: Sequence[Group],
-    mode: int,
     settings: Settings,
     rng: np.random.Generator,
-    report: Report,
+    report: Progress,
     earlier: Earlier | None = None,
 ) -> Estimate:
-    """Fit the block model to any tensor, and prepare to place slices along `mode`."""
-    whole = tensor.in_memory_up_to(FETCH_UP_TO)
+    """Fit the block model to any tensor."""
+    whole = fetched(tensor)
     shape, is_signed = whole.shape, whole.is_signed
     tensor = without_diagonals(whole, pairs_of([group.modes for group in groups]))
     if not tensor.n_entries:
@@ -75,14 +71,14 @@ def estimate(
     origins = _canonical_order(tensor)
     places = np.argsort(origins).tolist()
     groups = sorted(
-        Group(tuple(sorted(places[own] for own in modes)), count)
+        Group(tuple(sorted(places[mode] for mode in modes)), count)
         for modes, count in groups
     )
-    tensor, active = tensor.transposed(origins), [active[own] for own in origins]
-    sizes = tuple(shape[own] for own in origins)
+    tensor, active = tensor.transposed(origins), [active[mode] for mode in origins]
+    sizes = tuple(shape[mode] for mode in origins)
     if earlier:
         starts = [
-            earlier.labels[own][at] for own, at in zip(origins, active, strict=True)
+            earlier.labels[mode][at] for mode, at in zip(origins, active, strict=True)
         ]
         earlier = earlier._replace(labels=starts)
     layers = find_layers(sizes, groups)
@@ -98,55 +94,100 @@ def estimate(
         lambda stage, labels: report(stage, [labels[place] for place in places]),
         earlier,
     )
-    problem, weighing, unit, (fit, path, converged), trees, caps, is_found = outcome
-
-    labels = [np.arange(size) for size in shape]
-    memberships: list[Any] = [None] * len(shape)
-    linkages = list(memberships)
-    for group, tree in zip(problem.groups, trees, strict=True):
-        first, members = group.modes[0], sorted(origins[own] for own in group.modes)
-        own = np.full(sizes[first], fit.sizes(group).argmax())
-        own[active[first]] = fit.labels[first]
-        weights = fitted_memberships(problem, fit, group)
-        for member in members:
-            labels[member], memberships[member] = own, members[0]
-            linkages[member] = tree.linkage() if len(tree.children) else None
-        memberships[members[0]] = pack(_spread(weights, active[first], len(own)))
+    problem, weighing, _, (fit, path, converged), _, caps, is_found = outcome
 
     # Taken as Python floats, which overflow without a warning.
     total = float(weighing._replace(knee=None).apply(tensor).degrees[0].sum())
     copies = max(core.copies for core in fit.cores)
     dispersion = total / sure_events(problem, fit) * copies * 2.0**weighing.exponent
-    weighing = weighing.on_all(active, sizes)._replace(layers=origins[weighing.layers])
-    classifier = describe_classifier(
-        problem, fit, places[mode], origins, active, sizes, unit
-    ) | {
-        "is_signed": is_signed,
-        "weighing": tuple(weighing),
-        "even_share": 0 if settings.degree_correction else 1 / shape[mode],
-    }
+    if not np.isfinite(dispersion):
+        raise ValueError(OVERFLOW)
+    clusterings, leaves = _describe(outcome, origins, active, sizes, settings)
     del outcome, problem, tensor, fit  # The passes below need the memory.
-    weighing = weighing._replace(knee=None)
-    means = fit_means(whole, labels, memberships, weighing, settings.degree_correction)
-    if not np.isfinite([dispersion, *means.core.value_range]).all():
-        raise ValueError(
-            "The values of X are so large that the fitted means overflow. Scale them "
-            'down, or use counts="auto".'
-        )
     return Estimate(
-        labels,
-        memberships,
-        means,
-        linkages,
-        weighing.counts,
+        _with_lifts(whole, clusterings, leaves),
+        leaves.weighing._replace(knee=None),
         dispersion,
         path,
         converged,
-        Caps(*(sorted(origins[own] for own in modes) for modes in caps)),
+        Caps(*(sorted(origins[mode] for mode in modes) for modes in caps)),
         is_found and path[-1] > 0,
-        classifier,
-        lifts=None if is_signed else describe_lifts(whole, labels),
     )
+
+
+def _describe(
+    outcome: Outcome,
+    origins: list[int],
+    active: list[np.ndarray],
+    sizes: tuple[int, ...],
+    settings: Settings,
+) -> tuple[list[Clustering], Leaves]:
+    """Give both levels; the fit's modes are `origins`, with the `active` indices."""
+    problem, fit = outcome.problem, outcome.refinement.fit
+
+    def on_all(values: np.ndarray, mode: int, fill: float) -> np.ndarray:
+        if mode == len(sizes):
+            return values
+        filled = np.full(sizes[mode], fill, dtype=values.dtype)
+        filled[active[mode]] = values
+        return filled
+
+    trees = dict(zip(problem.groups, outcome.trees, strict=True))
+    group_of = {mode: group for group in problem.groups for mode in group.modes}
+    groups = {group_of.get(m, Group((m,), "auto")) for m in range(len(sizes))}
+    clusterings: dict[int, Clustering] = {}
+    placings: dict[int, Placing] = {}
+    for group in groups:
+        first, members = group.modes[0], fit.sizes(group)
+        overlap = count_overlap(problem, fit, group) if group in trees else 1.0
+        placing = Placing(
+            problem.roles(group),
+            members,
+            size_power=float(not group.given),
+            overlap=overlap,
+            is_mirrored=first in problem.mirrored,
+            even_share=0 if settings.degree_correction else 1 / sizes[first],
+        )
+        clustering = Clustering(np.arange(sizes[first]), None, active[first], None)
+        if group in trees:
+            weights = fitted_memberships(problem, fit, group, overlap)
+            clustering = Clustering(
+                on_all(fit.labels[first], first, int(members.argmax())),
+                _spread(weights, active[first], sizes[first]),
+                np.arange(len(members)),
+                trees[group].linkage() if len(members) > 1 else None,
+            )
+        for mode in group.modes:
+            clusterings[origins[mode]], placings[origins[mode]] = clustering, placing
+
+    relations = [
+        FittedRelation(
+            core._replace(modes=tuple(origins[mode] for mode in core.modes)),
+            1.0 if relation is problem.joint else outcome.unit,
+            relation.units and list(map(on_all, relation.units, core.modes, (1, 1))),
+        )
+        for core, relation in zip(fit.cores, problem.relations, strict=True)
+    ]
+    weighing = outcome.weighing.on_all(active, sizes)
+    leaves = Leaves(
+        [
+            on_all(fit.labels[m], m, fit.labels[m].max() + 1)
+            for m in np.argsort(origins)
+        ],
+        relations,
+        [placings[mode] for mode in range(len(sizes))],
+        weighing._replace(layers=origins[weighing.layers]),
+        is_signed=len(origins) > len(sizes),
+    )
+    return [clusterings[mode] for mode in range(len(sizes))], leaves
+
+
+def _with_lifts(
+    tensor: Tensor, clusterings: list[Clustering], leaves: Leaves
+) -> FittedModel:
+    labels = [clustering.labels for clustering in clusterings]
+    lifts = None if tensor.is_signed else Lifts.fit(tensor, labels)
+    return FittedModel(clusterings, leaves, lifts)
 
 
 def _without_empty_slices(
@@ -172,7 +213,9 @@ def _canonical_order(tensor: Tensor) -> list[int]:
     if len(set(keys)) < len(keys):
         scaled = tensor.scaled_down(tensor.safe_exponent())
         # Cells alone cannot tell the modes of a full tensor apart.
-        shares = [(own / own.sum()).astype(">f4").tobytes() for own in scaled.degrees]
+        shares = [
+            (sums / sums.sum()).astype(">f4").tobytes() for sums in scaled.degrees
+        ]
         keys = list(zip(keys, tensor.mode_hashes().tolist(), shares, strict=True))
     return sorted(range(tensor.order), key=keys.__getitem__)
 
@@ -188,23 +231,14 @@ def _nothing_to_fit(
 ) -> Estimate:
     """Give one cluster per group to a tensor that is empty, but for its diagonals."""
     clustered = {member for group in groups for member in group.modes}
-    labels = [np.arange(n) * (m not in clustered) for m, n in enumerate(tensor.shape)]
-    memberships = [
-        pack(sp.csr_array(np.ones((size, 1)))) if mode in clustered else None
+    root = np.zeros(1, dtype=np.intp)
+    clusterings = [
+        Clustering(root.repeat(size), certain(size), root, None)
+        if mode in clustered
+        else Clustering(np.arange(size), None, root, None)
         for mode, size in enumerate(tensor.shape)
     ]
     weighing = Weighing("raw" if settings.counts == "auto" else settings.counts)
-    return Estimate(
-        labels,
-        memberships,
-        fit_means(tensor, labels, memberships, weighing, settings.degree_correction),
-        [None] * tensor.order,
-        weighing.counts,
-        dispersion=1.0,
-        bounds=[0.0],
-        converged=True,
-        caps=Caps([], []),
-        found_structure=False,
-        classifier={"is_signed": tensor.is_signed, "sizes": np.ones(1)},
-        lifts=None if tensor.is_signed else describe_lifts(tensor, labels),
-    )
+    placings: list[Placing | None] = [Placing([], np.ones(1))] * tensor.order
+    leaves = Leaves([], [], placings, weighing, tensor.is_signed)
+    return Estimate(_with_lifts(tensor, clusterings, leaves), weighing)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sktbm._algorithms.block_model.diagonal import impute, imputed_blocks, pairs_of
 from sktbm._algorithms.block_model.dispersion import Dispersion
-from sktbm._algorithms.block_model.model import Core, Group, Labels
+from sktbm._algorithms.block_model.partition import Core, Group, Labels
 from sktbm._tensor import Tensor
 from sktbm._tensor.blocks import add_blocks
 

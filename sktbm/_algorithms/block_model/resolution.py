@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._algorithms.block_model.evidence import at_own_dispersions, reassessed
-from sktbm._algorithms.block_model.model import Fit, Group, consecutive
 from sktbm._algorithms.block_model.moves import move
 from sktbm._algorithms.block_model.pairs import MOST_JOINT
+from sktbm._algorithms.block_model.partition import Fit, Group, consecutive
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.significance import significant_groups
 from sktbm._algorithms.block_model.tree import Tree, merge_tree

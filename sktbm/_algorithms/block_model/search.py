@@ -12,8 +12,8 @@ from sktbm._algorithms.block_model.evidence import (
     evaluate,
 )
 from sktbm._algorithms.block_model.merges import merge
-from sktbm._algorithms.block_model.model import Fit, Group, Labels
 from sktbm._algorithms.block_model.moves import move
+from sktbm._algorithms.block_model.partition import Fit, Group, Labels
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.relations import are_sampled
 from sktbm._algorithms.block_model.resolution import significant_when_coarse
@@ -47,14 +47,14 @@ _MOST_BLOCKS = 1 << 17
 # From this many entries, the pairs take seconds, and the Gram matrices far less.
 _GRAM_FIRST_FROM = 1 << 20
 
-Report = Callable[[str, Labels], None]
+Progress = Callable[[str, Labels], None]
 
 
 class Search:
     """The steps of a search. It may take the joint tensor out of the `problem`."""
 
     def __init__(
-        self, problem: Problem, rng: np.random.Generator, report: Report
+        self, problem: Problem, rng: np.random.Generator, report: Progress
     ) -> None:
         self.problem, self.rng, self.report = problem, rng, report
         self.starts = Starts(problem, rng)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sktbm._algorithms.block_model.evidence import assess, partition_prior, reassessed
-from sktbm._algorithms.block_model.model import Core, Fit, Group
+from sktbm._algorithms.block_model.partition import Core, Fit, Group
 from sktbm._algorithms.block_model.problem import Problem
 
 # Among all partitions of noise, some reach lower log odds than these by chance. They

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.evidence import evaluate
 from sktbm._algorithms.block_model.merges import core_losses
 from sktbm._algorithms.block_model.mixture import of_indices
-from sktbm._algorithms.block_model.model import (
+from sktbm._algorithms.block_model.partition import (
     Fit,
     Group,
     Labels,

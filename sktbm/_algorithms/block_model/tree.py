@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import entr
 
 from sktbm._algorithms.block_model.evidence import reassessed
+from sktbm._algorithms.block_model.linkage import as_linkage, cut_linkage, linkage_above
 from sktbm._algorithms.block_model.merges import (
     compatible,
     core_losses,
@@ -13,7 +14,7 @@ from sktbm._algorithms.block_model.merges import (
     merged,
     rate_merges,
 )
-from sktbm._algorithms.block_model.model import Fit, Group, consecutive
+from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.significance import strictly
 
@@ -39,33 +40,17 @@ class Tree(NamedTuple):
 
     def cut(self, count: int) -> np.ndarray:
         """Label each leaf by its ancestor when `count` are left."""
-        n_leaves = len(self.children) + 1
-        roots = np.arange(2 * n_leaves - 1)
-        for step in reversed(range(n_leaves - count)):
-            roots[self.children[step]] = roots[n_leaves + step]
-        return consecutive(roots[:n_leaves])
+        return cut_linkage(self.linkage(), count)
 
     def above(self, parents: np.ndarray) -> "Tree":
         """Give the tree that is left when whole branches merge into `parents`."""
-        nodes = parents.tolist()
-        kept: list[int] = []
-        for step, (left, right) in enumerate(self.children.tolist()):
-            if nodes[left] == nodes[right]:
-                nodes.append(nodes[left])
-            else:
-                nodes.append(parents.max() + 1 + len(kept))
-                kept.append(step)
-        children, *effects = (field[kept] for field in self)
-        return Tree(np.take(nodes, children), *effects)
+        numbered = as_linkage(self.children, np.arange(len(self.children)))
+        *children, kept, _ = linkage_above(numbered, parents).T.astype(np.intp)
+        return Tree(np.transpose(children), *(field[kept] for field in self[1:]))
 
     def linkage(self) -> np.ndarray:
         """Give the matrix that `scipy.cluster.hierarchy` works on."""
-        sizes = [1] * (len(self.children) + 1)
-        for left, right in self.children.tolist():
-            sizes.append(sizes[left] + sizes[right])
-        return np.column_stack(
-            [self.children, self.heights, sizes[len(self.children) + 1 :]]
-        )
+        return as_linkage(self.children, self.heights)
 
 
 def merge_tree(problem: Problem, fit: Fit, group: Group) -> Tree:

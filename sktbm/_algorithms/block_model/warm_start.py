@@ -11,7 +11,7 @@ from sktbm._algorithms.block_model.merges import (
     merged,
     rate_merges,
 )
-from sktbm._algorithms.block_model.model import Fit, Group, Labels, relabelled
+from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.resolution import split_prices
 from sktbm._algorithms.block_model.search import Search

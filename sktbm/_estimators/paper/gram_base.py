@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktbm._algorithms.embedding import check_embedding_size, warn_if_unrelated
-from sktbm._algorithms.new_slices import Relation, relate
+from sktbm._algorithms.new_slices import Projection, relate
 from sktbm._estimators.base import TensorEstimator
 from sktbm._tensor import HollowGram, Tensor, restore_tensor
 
@@ -22,12 +22,12 @@ class GramEstimator(TensorEstimator):
 
     def _relate(
         self, tensor: Tensor, projection: np.ndarray, embedding: np.ndarray
-    ) -> Relation:
+    ) -> Projection:
         """Project slices; the training ones get their rows of `embedding`."""
         return relate(
             restore_tensor(self._training, self.n_jobs),
             tensor.scaled_down(self._exponent),
             self._mode,
             projection,
-            Relation(self._loads, embedding),
+            Projection(self._loads, embedding),
         )

@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Container, Mapping
 from typing import Any
 
-from sktbm._checks import is_integer, is_sequence
+from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._checks import check_integer, is_integer, is_sequence
 from sktbm._table.backends import is_categorical
 from sktbm._table.bins import Bins
 from sktbm._table.choice import NEARLY_ALL
@@ -54,6 +55,44 @@ def check_counts(n_clusters: Any, layout: Layout) -> list[Any]:
             'n_clusters leaves every column unclustered. Give one "auto" or an integer.'
         )
     return [given[mode] for mode in range(order)]
+
+
+def check_cut(n_clusters: Any, clusters: TableClusters) -> list[int]:
+    """Give the number of clusters that each column is to keep."""
+    layout, counts = clusters.layout, clusters.counts
+    if is_integer(n_clusters):
+        most = check_integer(n_clusters, "n_clusters")
+        pairs = zip(counts, clusters.asked, strict=True)
+        return [n if asked is None else min(n, most) for n, asked in pairs]
+    if not isinstance(n_clusters, Mapping):
+        raise TypeError(
+            "n_clusters must be an integer for all columns, or a dict by column such "
+            f"as {{{layout.modes[0]!r}: 2}}; got {n_clusters!r}."
+        )
+    given: dict[tuple[int, ...], int] = {}
+    for column, entry in n_clusters.items():
+        mode = layout.mode_of(column, "n_clusters")
+        if clusters.asked[mode] is None:
+            if entry is None or entry == counts[mode]:
+                continue
+            raise ValueError(
+                f"Column {column!r} keeps each value apart, so it has no tree to cut. "
+                "Leave it out, or give it a count in n_clusters and fit again."
+            )
+        count = check_integer(entry, f"n_clusters[{column!r}]")
+        group = layout.group_of(mode)
+        if count > counts[mode]:
+            raise ValueError(
+                f"n_clusters asks for {count} clusters in column {column!r}, which has "
+                f"{counts[mode]}, and cut can only join them. Ask for fewer, or fit "
+                'with n_clusters="finest" and cut that model.'
+            )
+        if given.setdefault(group, count) != count:
+            raise ValueError(
+                f"n_clusters differs among the shared columns {layout.names(group)!r}, "
+                "which are cut together. Give it for one of them."
+            )
+    return [given.get(layout.group_of(mode), n) for mode, n in enumerate(counts)]
 
 
 def learn_vocabularies(

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import is_sequence
+from sktbm._estimators.table_model.checks import check_cut
 from sktbm._estimators.table_model.input import TableEstimator, _as_table
-from sktbm._explain import hierarchy, traits
-from sktbm._explain.clusters import TableClusters
+from sktbm._explain import traits
 from sktbm._explain.labels import check_labels, read_labels
 from sktbm._explain.report import Report, make_report
 from sktbm._table.backends import column_names
@@ -124,10 +125,10 @@ class TableDescription(TableEstimator):
     def linkage_(self) -> dict[Any, np.ndarray | None]:
         """The tree above each column's clusters, as a SciPy linkage matrix."""
         clusters = self._clusters()
-        if clusters.trees is None:
+        if not clusters.model.has_trees:
             raise AttributeError(_NO_TREES)
-        pairs = zip(clusters.layout.modes, clusters.trees, strict=True)
-        return {column: deepcopy(tree) for column, tree in pairs}
+        pairs = zip(clusters.layout.modes, clusters.model.clusterings, strict=True)
+        return {column: deepcopy(found.linkage) for column, found in pairs}
 
     def cut(self, n_clusters: Any) -> Self:
         """Join the most similar clusters, to get a model with fewer. It needs no data.
@@ -143,8 +144,7 @@ class TableDescription(TableEstimator):
         -------
         TableBlockModel
             A new fitted model. Each of its clusters is a union of this one's, and they
-            are numbered anew by falling share. The ``probability`` of its `members` is
-            that of their finer cluster, and so a lower bound.
+            are numbered anew by falling share.
 
         Examples
         --------
@@ -156,10 +156,10 @@ class TableDescription(TableEstimator):
         {0: 2, 1: 3}
         """
         clusters = self._clusters()
-        if clusters.trees is None:
+        if not clusters.model.has_trees:
             raise ValueError(_NO_TREES)
-        counts = hierarchy.check_cut(n_clusters, clusters)
-        state = hierarchy.cut(clusters, counts).state()
+        counts = check_cut(n_clusters, clusters)
+        state = clusters.cut(counts).state()
         # The memo puts the new state in place of the old, which is thus not copied.
         model = deepcopy(self, {id(self._state): state})
         model.n_clusters_ = dict(zip(clusters.layout.modes, counts, strict=True))

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Tags
 
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_option
 from sktbm._estimators.table_model import checks
 from sktbm._estimators.table_model.description import TableDescription
@@ -15,7 +16,6 @@ from sktbm._estimators.table_model.fitting import fit_clusters
 from sktbm._estimators.table_model.warm_start import check_same_bins, check_same_layout
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
-from sktbm._explain.clusters import TableClusters
 from sktbm._table.containers import as_frame
 from sktbm._table.parts import Part, Table
 from sktbm._table.results import library_of, make_frame, types_of
@@ -298,8 +298,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         mode = clusters.layout.mode_of(column, "members")
         types = {name: own for name, own in self._types.items() if name == column}
         if frame is None:
-            own = clusters.vocabularies, clusters.labels, clusters.probabilities
-            found: tuple[Any, ...] = tuple(per_mode[mode] for per_mode in own)
+            fitted = clusters.model.clusterings[mode]
+            found = clusters.vocabularies[mode], fitted.labels, fitted.probabilities
         else:
             table = self._read(frame)[1]
             found = clusters.place(table, mode, self.n_jobs)

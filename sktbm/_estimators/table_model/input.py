@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._estimators.migration import table_state
 from sktbm._estimators.versions import Release, VersionedEstimator
-from sktbm._explain.clusters import TableClusters
 from sktbm._table.backends import ArrayTable, column_names, is_frame
 from sktbm._table.containers import as_frame, not_a_table
 from sktbm._table.layout import Layout, check_column, check_layout
@@ -42,9 +43,7 @@ class TableEstimator(VersionedEstimator):
         return tags
 
     def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
-        # Release 0.3.0 had no warm start. It kept no types, so results have plain ones.
-        fitted = {"_types": {}, "_bins": state["bins"]} if "_state" in state else {}
-        return {"warm_start": False} | fitted | state
+        return table_state(state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_features_in_")
@@ -74,7 +73,7 @@ class TableEstimator(VersionedEstimator):
         return table, layout, names
 
     def _unfitted(self) -> dict[str, Any]:
-        return {name: own for name, own in vars(self).items() if name[-1] != "_"}
+        return {name: value for name, value in vars(self).items() if name[-1] != "_"}
 
     def _finish_fit(self, X: Any, names: list[Hashable], **fitted: Any) -> None:
         """Replace the fitted attributes in one step, which no interrupt can split."""

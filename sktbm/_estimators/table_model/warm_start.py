@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout
 from sktbm._table.vocabulary import Vocabulary, check_bins

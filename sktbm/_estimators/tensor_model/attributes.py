@@ -5,14 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.memberships import dense_memberships, unpack
+from sktbm._algorithms.block_model.fitted.expectation import Means
+from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.block_model.fitted.stored import from_state
 from sktbm._checks import check_memory, memory_limit
 from sktbm._estimators.base import TensorEstimator
-from sktbm._estimators.tensor_model import migration
-from sktbm._estimators.versions import UNVERSIONED, Release
+from sktbm._estimators.migration import tensor_state
+from sktbm._estimators.versions import Release
 from sktbm._tensor.export import make_coo
 
 # `dir` lists them only up to this many numbers, since a notebook reads all it lists.
@@ -45,7 +47,7 @@ class NeedsLifts:
 
     def __get__(self, model: Any, owner: type | None = None) -> Any:
         if model is not None and model.__sklearn_is_fitted__():
-            model._check_lifts()
+            model._lifts()
         return self.method.__get__(model, owner)
 
 
@@ -54,12 +56,9 @@ class BlockAttributes(TensorEstimator):
 
     mode_labels_: list[np.ndarray]
     n_clusters_: tuple[int, ...]
-    _classifier: dict[str, Any]
-    _core: dict[str, Any]
-    _lifts: Any
-    _linkages: list[np.ndarray | None]
-    # For each mode, packed memberships, None, or the earlier mode that it shares.
-    _memberships: list[Any]
+    # A `FittedModel` and its `Means`, in stored form.
+    _model: dict[str, Any]
+    _means: dict[str, Any]
 
     @BuiltOnAccess
     def memberships_(self) -> list[np.ndarray | None]:
@@ -69,13 +68,16 @@ class BlockAttributes(TensorEstimator):
             "memberships_",
             "Read mode_labels_, or call predict_memberships on fewer slices.",
         )
-        built: list[np.ndarray | None] = []
-        for mode, own in enumerate(self._memberships):
-            if isinstance(own, tuple):
-                built.append(dense_memberships(unpack(own), self._proportions(mode)))
-            else:
-                built.append(None if own is None else built[own])
-        return built
+        built: dict[int, np.ndarray] = {}
+        clusterings = self._fitted().clusterings
+        for clustering in clusterings:
+            # Shared modes have the same labels, and get the same array.
+            if (
+                clustering.memberships is not None
+                and id(clustering.labels) not in built
+            ):
+                built[id(clustering.labels)] = clustering.dense(clustering.memberships)
+        return [built.get(id(clustering.labels)) for clustering in clusterings]
 
     @BuiltOnAccess
     def core_(self) -> np.ndarray:
@@ -83,24 +85,24 @@ class BlockAttributes(TensorEstimator):
         check_memory(
             self._built_sizes()["core_"], "core_", "Read sparse_core_ instead."
         )
-        core = np.zeros(self.n_clusters_)
-        core[tuple(self._core["coords"])] = self._core["values"]
+        core, blocks = np.zeros(self.n_clusters_), self._fitted_means().core
+        core[tuple(blocks.coords)] = blocks.values
         return core
 
     @BuiltOnAccess
     def sparse_core_(self) -> Any:
         """For each non-empty block, the mean of a cell at activity 1."""
-        core = self._core
-        return make_coo(core["coords"].copy(), core["values"].copy(), core["shape"])
+        core = self._fitted_means().core
+        return make_coo(core.coords.copy(), core.values.copy(), core.shape)
 
     @BuiltOnAccess
     def linkage_(self) -> list[np.ndarray | None]:
         """For each mode, the tree above its clusters."""
-        if migration.is_format_1(self._classifier):
+        if not (model := self._fitted()).has_trees:
             raise AttributeError(
                 "This model was stored by a release that had no linkage_. Refit it."
             )
-        return self._linkages
+        return [clustering.linkage for clustering in model.clusterings]
 
     def __dir__(self) -> list[str]:
         sizes = self._built_sizes() if self.__sklearn_is_fitted__() else {}
@@ -112,38 +114,34 @@ class BlockAttributes(TensorEstimator):
         ]
 
     def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
-        # Release 0.2.0 wrote no version either, but has the sparse core.
-        if release == UNVERSIONED and "_classifier" in state and "_core" not in state:
-            return migration.add_sparse_state(state)
-        if "core" in state.get("_classifier", ()):
-            return state | {"_classifier": migration.as_relations(state)}
-        return state
+        return tensor_state(state)
 
-    def _check_lifts(self) -> None:
-        if migration.is_format_1(self._classifier):
+    def _fitted(self) -> FittedModel:
+        return from_state(self._model)
+
+    def _fitted_means(self) -> Means:
+        return from_state(self._means)
+
+    def _lifts(self) -> Lifts:
+        if not (model := self._fitted()).has_trees:
             raise NoLiftsError(
                 "This model was stored by a release that kept no lifts. Refit it."
             )
-        if self._lifts is None:
+        if model.lifts is None:
             raise NoLiftsError(
                 "Negative values in the training data: a lift is defined only for "
                 "counts. Fit their magnitudes, or use score."
             )
+        return model.lifts
 
     def _built_sizes(self) -> dict[str, int]:
-        shapes = [own[1] for own in self._memberships if isinstance(own, tuple)]
+        sizes = {
+            id(clustering.labels): math.prod(clustering.memberships.shape)
+            for clustering in self._fitted().clusterings
+            if clustering.memberships is not None
+        }
         return {
-            "memberships_": sum(map(math.prod, shapes)),
+            "memberships_": sum(sizes.values()),
             "core_": math.prod(self.n_clusters_),
             "sparse_core_": 0,
         }
-
-    def _sparse_memberships(self, mode: int) -> sp.csr_array:
-        own = self._memberships[mode]
-        return unpack(own if isinstance(own, tuple) else self._memberships[own])
-
-    def _proportions(self, mode: int) -> np.ndarray:
-        """Give each cluster's share of the indices that are not empty."""
-        is_active = np.diff(self._sparse_memberships(mode).indptr) > 0
-        sizes = np.bincount(self.mode_labels_[mode], is_active)
-        return sizes / sizes.sum()

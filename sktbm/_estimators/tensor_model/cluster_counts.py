@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sktbm._algorithms.block_model.model import Group
+from sktbm._algorithms.block_model.partition import Group
 from sktbm._checks import check_shared_modes, is_integer, is_sequence
 from sktbm._estimators.parameters import check_cluster_count, check_one_per_mode
 

@@ -8,23 +8,19 @@ import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.expectation import expected_values
-from sktbm._algorithms.block_model.lifts import log_lifts
-from sktbm._algorithms.block_model.memberships import (
-    dense_memberships,
-    memberships_of,
-    unpack,
-)
+from sktbm._algorithms.block_model.fitted.expectation import fit_means
+from sktbm._algorithms.block_model.fitted.model import likeliest_of
+from sktbm._algorithms.block_model.fitted.stored import to_state
+from sktbm._algorithms.block_model.parameters import fetched
 from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise
 from sktbm._checks import check_memory, check_mode
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
 from sktbm._estimators.parameters import check_cells
-from sktbm._estimators.tensor_model import migration
 from sktbm._estimators.tensor_model.attributes import BlockAttributes, NeedsLifts
 from sktbm._estimators.tensor_model.cluster_counts import check_groups
-from sktbm._tensor import MemoryTensor, Tensor
+from sktbm._tensor import Tensor
 
 
 class TensorBlockModel(
@@ -211,25 +207,23 @@ class TensorBlockModel(
         tensor = self._read_training(X)
         mode = check_mode(self.mode, tensor.order)
         groups = check_groups(self.n_clusters, self.shared_modes, tensor.shape, mode)
-        fitted = run_fit(self, tensor, groups, mode, settings)
+        tensor = fetched(tensor)
+        fitted = run_fit(self, tensor, groups, settings)
+        model = fitted.model
+        means = fit_means(tensor, model, fitted.weighing, settings.degree_correction)
         for name in "memberships_", "core_":
             self.__dict__.pop(name, None)
-        self.mode_labels_ = fitted.labels
-        self.labels_ = fitted.labels[mode]
-        self.n_clusters_ = fitted.means.core.shape
-        self.activity_ = fitted.means.activity
-        self.counts_ = fitted.counts
+        self.mode_labels_ = model.labels
+        self.labels_ = model.labels[mode]
+        self.n_clusters_ = model.counts
+        self.activity_ = means.activity
+        self.counts_ = fitted.weighing.counts
         self.dispersion_ = fitted.dispersion
         self.lower_bounds_ = np.array(fitted.bounds)
         self.lower_bound_ = fitted.bounds[-1]
         self.n_iter_ = max(len(fitted.bounds) - 1, 1)
         self.converged_ = fitted.converged
-        self._core = fitted.means.core.state()
-        self._linkages = fitted.linkages
-        self._memberships = fitted.memberships
-        self._loadings = fitted.means.loadings
-        self._classifier = fitted.classifier
-        self._lifts = fitted.lifts
+        self._model, self._means = to_state(model), to_state(means)
         self._fingerprints = tensor.fingerprints(mode)
         self._finish_fit(X, tensor, mode)
         if not fitted.found_structure:
@@ -273,7 +267,7 @@ class TensorBlockModel(
             "The memberships of X",
             "Use predict, or pass fewer slices.",
         )
-        return dense_memberships(weights, self._proportions(self._mode))
+        return self._fitted().clusterings[self._mode].dense(weights)
 
     def transform(self, X: Any) -> np.ndarray:
         """Give the memberships of each slice, as features for a later step.
@@ -354,42 +348,31 @@ class TensorBlockModel(
             `core_` times the cell's activities, averaged over its memberships.
         """
         check_is_fitted(self)
-        cells = check_cells(coords, self._shape)
-        loadings = [own and unpack(own) for own in self._loadings]
-        return expected_values(cells, MemoryTensor(**self._core), loadings)
+        return self._fitted_means().of_cells(check_cells(coords, self._shape))
 
     @property
     def _n_features_out(self) -> int:
         return self.n_clusters_[self._mode]
 
     def _log_lifts(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
-        tensor = self._read_new(X)
-        self._check_lifts()
+        tensor, lifts = self._read_new(X), self._lifts()
         if tensor.is_signed:
             raise ValueError(
                 "Negative values in data: a lift is defined only for counts. Remove "
                 "them, or pass their magnitudes."
             )
-        return log_lifts(tensor, self._mode, self._lifts, self._proportions(self._mode))
+        proportions = self._fitted().clusterings[self._mode].proportions
+        return lifts.of_slices(tensor, self._mode, proportions)
 
     def _place(self, tensor: Tensor) -> sp.csr_array:
-        mode = self._mode
-        if tensor.is_signed and not self._classifier["is_signed"]:
-            raise ValueError(
-                "X has negative entries, but the model was fitted on none, so it has "
-                "no rates for them. Remove them, or refit on signed data."
-            )
-        if migration.is_format_1(self._classifier):
-            weights = migration.memberships_in_format_1(self, tensor)
-        else:
-            weights = memberships_of(tensor, mode, self._classifier)
+        model, mode = self._fitted(), self._mode
+        weights = [model.clusterings[mode].memberships, model.place({mode: tensor})]
+        # A training slice keeps its memberships, which its other roles had a part in.
         sources = recognise(self._fingerprints, tensor.fingerprints(mode))
-        both = sp.vstack([self._sparse_memberships(mode), weights], format="csr")
-        own = len(self._fingerprints) + np.arange(len(sources))
-        return both[np.where(sources >= 0, sources, own)]
+        placed = len(self._fingerprints) + np.arange(len(sources))
+        return sp.vstack(weights, format="csr")[np.where(sources >= 0, sources, placed)]
 
     def _labels(self, tensor: Tensor) -> np.ndarray:
-        weights = self._place(tensor)
-        is_empty = np.diff(weights.indptr) == 0
-        commonest = self._proportions(self._mode).argmax()
-        return np.where(is_empty, commonest, weights.argmax(axis=1)).astype(np.intp)
+        labels, probabilities = likeliest_of(self._place(tensor))
+        commonest = self._fitted().clusterings[self._mode].proportions.argmax()
+        return np.where(probabilities > 0, labels, commonest)

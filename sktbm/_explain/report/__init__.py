@@ -5,7 +5,7 @@ import re
 from html import escape
 from pathlib import Path
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
 from sktbm._explain.report import findings, formats, naming, pictures
 from sktbm._explain.report.sections import Sections

@@ -1,7 +1,7 @@
 """The facts that the report leads with."""
 
+from sktbm._algorithms.block_model.fitted.lifts import to_lifts
 from sktbm._explain.report.sections import Cluster, Sections
-from sktbm._explain.scores import block_lifts, to_lifts
 
 _MOST_CLEAREST, _MOST_OF_A_COLUMN = 4, 3
 # Below this typical lift, the clusters are called weak.
@@ -46,14 +46,14 @@ def close_pairs(sections: Sections) -> list[tuple[int, int]]:
     return sections.pairs[:1] + [
         pair
         for pair in sections.pairs[1:2]
-        if to_lifts(block_lifts(lifts, pair).gains.sum()) >= WEAK
+        if to_lifts(lifts.of_blocks(pair).gains.sum()) >= WEAK
     ]
 
 
 def favoured(sections: Sections) -> tuple[float, float]:
     """Give the share of the weight in blocks with a lift, and that share by chance."""
-    modes = sections.pairs[0] if sections.clusters.is_sparse else sections.split
-    _, shares, lifts, smoothing = block_lifts(sections.clusters.lifts, modes)
+    modes = sections.pairs[0] if sections.clusters.lifts.is_sparse else sections.split
+    _, shares, lifts, smoothing = sections.clusters.lifts.of_blocks(modes)
     shares, lifts = shares[lifts > 1], lifts[lifts > 1]
     return shares.sum(), (shares * (1 - smoothing) / (lifts - smoothing)).sum()
 

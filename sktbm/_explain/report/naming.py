@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.names import describe
 from sktbm._explain.traits import Trait
 from sktbm._table.bins import Bins

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
-from sktbm._explain.scores import cell_log_lifts
 from sktbm._table.backends import take
 from sktbm._table.bins import Bins
 from sktbm._table.parts import Part, Table, itemwise
@@ -103,7 +102,7 @@ def _examine(
     part: Part,
 ) -> Findings:
     blocks, weights = clusters.blocks_of_rows(part), part.weights.astype(np.float64)
-    logs, places = cell_log_lifts(clusters.lifts, blocks)
+    logs, places = clusters.lifts.of_cells(blocks)
     is_unseen = np.equal(np.transpose(blocks), clusters.counts).any(1) & (weights > 0)
     totals = (
         len(weights),

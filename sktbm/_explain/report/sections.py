@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts, labelled
 from sktbm._explain.relations import (
     Partner,
@@ -101,10 +101,10 @@ class Sections:
         # A fold for just a few would hide more than it saves.
         is_long = len(section.clusters) > 1.5 * _UNFOLDED_CLUSTERS
         folded = {own.at for own in section.by_share[_UNFOLDED_CLUSTERS:] if is_long}
-        trees, tables = self.clusters.trees, []
+        linkage = self.clusters.model.clusterings[section.group[0]].linkage
+        tables = []
         for is_folded in False, True:
             if rows := [c for c in section.clusters if (c.at in folded) == is_folded]:
-                linkage = trees[section.group[0]] if trees else None
                 tables.append((rows, pictures.tree(linkage, [own.at for own in rows])))
         return tables
 
@@ -119,7 +119,7 @@ class Sections:
             # Blocks with two clusters in common are variants of one pattern; so are
             # pairs with one.
             common = (len(block.items() & own[0].items()) for own in shown)
-            is_new = all(n < 2 - self.clusters.is_sparse for n in common)
+            is_new = all(n < 2 - self.clusters.lifts.is_sparse for n in common)
             if is_new and len(shown) < _MOST_PATTERNS:
                 shown.append((block, weight, lift))
         return shown

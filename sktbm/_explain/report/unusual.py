@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.block_model.fitted.lifts import to_lifts
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.relations import related_pairs
 from sktbm._explain.report.formats import HUGE, ratio
 from sktbm._explain.report.rows import ROWS_EACH, Unusual
-from sktbm._explain.scores import block_lifts, to_lifts
 from sktbm._tensor.profiles import locate_cells
 from sktbm._text import shorten, spell
 
@@ -72,7 +72,7 @@ def _rarest_pairs(
     rarest: list[tuple[float, tuple[int, ...], bool]] = [(np.inf, (), False)]
     rarest *= len(unusual)
     for pair in related_pairs(clusters):
-        found = block_lifts(clusters.lifts, pair)
+        found = clusters.lifts.of_blocks(pair)
         places = locate_cells(blocks[list(pair)], found.coords)
         lifts = np.append(found.lifts, found.smoothing)[places]
         for at in np.flatnonzero(is_known[list(pair)].all(axis=0)):
@@ -91,11 +91,11 @@ def _reason(
     block, counts = unusual.block, clusters.counts
     # A pair is the reason if it accounts for half of the log lift.
     is_partial = 2 * np.log(lift) > unusual.log_lift
-    is_one_of_several = bool(is_partial and clusters.is_sparse and lift < 1)
+    is_one_of_several = bool(is_partial and clusters.lifts.is_sparse and lift < 1)
     if is_partial and not is_one_of_several:
         lift = float(to_lifts(unusual.log_lift))
         modes = tuple(m for m, count in enumerate(counts) if count > max(block[m], 1))
-        seen = clusters.lifts["core"]["coords"][list(modes)].T
+        seen = clusters.lifts.core.coords[list(modes)].T
         is_new = not (seen == [block[mode] for mode in modes]).all(axis=1).any()
     bound = None if is_new else ratio(max(lift, 1 / HUGE))
     return Reason(tuple((m, block[m]) for m in modes), bound, is_one_of_several)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import rel_entr
 
-from sktbm._explain.clusters import TableClusters
+from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.traits.chance import excess_and_chance
 from sktbm._explain.traits.features import Amounts, Levels, find_features
 from sktbm._explain.traits.tallies import Tally, count_meetings, tally

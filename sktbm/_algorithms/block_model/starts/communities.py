@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.model import consecutive, indicator
+from sktbm._algorithms.block_model.partition import consecutive, indicator
 from sktbm._tensor.compiler import compiled
 
 # Modularity cannot see communities below a size that grows as the root of the graph's

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktbm._algorithms.block_model.model import Fit, Group, Labels, relabelled
+from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
 from sktbm._algorithms.block_model.relations import are_sampled
 from sktbm._algorithms.block_model.splits import halve_by_embedding

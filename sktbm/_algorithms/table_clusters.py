@@ -1,19 +1,23 @@
-"""The clusters of a table's columns, and what they make of any rows."""
+"""A fitted model with the values of a table's columns, and what it makes of rows."""
 
 import dataclasses
+from collections.abc import Sequence
 from functools import partial
-from itertools import combinations
+from itertools import combinations, permutations, product
 from typing import Any
 
 import numpy as np
+from scipy.cluster.hierarchy import leaves_list
 
-from sktbm._algorithms.block_model.lifts import likeliest_clusters
-from sktbm._explain.scores import cell_log_lifts
+from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.fitted.model import FittedModel, likeliest_of
+from sktbm._algorithms.block_model.fitted.stored import from_state, to_state
+from sktbm._algorithms.block_model.parameters import fetched
 from sktbm._table.layout import Layout
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share
 from sktbm._tensor import as_tensor
-from sktbm._tensor.transforms import with_counts
+from sktbm._tensor.blocks import sum_blocks
 
 
 @dataclasses.dataclass
@@ -25,21 +29,14 @@ class TableClusters:
 
     layout: Layout
     vocabularies: list[Vocabulary]
-    labels: list[np.ndarray]
-    probabilities: list[np.ndarray]
+    model: FittedModel
     # The clusters as the leaves of their tree, so that neighbours are alike.
     orders: list[np.ndarray]
-    # The blocks' shares of the weights, their smoothing, and perhaps a tree.
-    lifts: dict[str, Any]
-    # The same for the weights as the fit took them, with their transform.
-    evidence: dict[str, Any]
     # The weights of the training rows by block, each row once even if it is mirrored.
     block_weights: dict[str, Any]
     # What settled each count: "auto", "finest", an integer, or None for no clusters.
     asked: list[Any]
     found_structure: bool
-    # The linkage matrices above the clusters. Release 0.3.0 stored none.
-    trees: list[np.ndarray | None] | None = None
     # What users call each cluster: ascending, perhaps with gaps. By default, 0 and up.
     numbers: list[np.ndarray] | None = None
     # How many numbers this fit and those that it went on from have given out.
@@ -49,8 +46,11 @@ class TableClusters:
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
-        plain = [own.state() for own in self.vocabularies]
-        return vars(self) | {"layout": tuple(self.layout), "vocabularies": plain}
+        return vars(self) | {
+            "layout": tuple(self.layout),
+            "vocabularies": [vocabulary.state() for vocabulary in self.vocabularies],
+            "model": to_state(self.model),
+        }
 
     @classmethod
     def restore(cls, state: dict[str, Any]) -> "TableClusters":
@@ -58,6 +58,7 @@ class TableClusters:
         typed: dict[str, Any] = {
             "layout": Layout(*state["layout"]),
             "vocabularies": list(map(Vocabulary.restore, state["vocabularies"])),
+            "model": from_state(state["model"]),
         }
         return cls(**state | typed)
 
@@ -67,10 +68,15 @@ class TableClusters:
         return tuple(map(len, self.orders))
 
     @property
-    def is_sparse(self) -> bool:
-        """Whether nearly all rows are alone in their block, so only pairs tell."""
-        tree = self.lifts.get("tree")
-        return bool(tree and tree["share"] == 1)
+    def labels(self) -> list[np.ndarray]:
+        """For each column, the cluster of each value."""
+        return self.model.labels
+
+    @property
+    def lifts(self) -> Lifts:
+        """The predictive distribution, which a table always has."""
+        assert self.model.lifts is not None
+        return self.model.lifts
 
     def numbers_of(self, mode: int) -> np.ndarray:
         """Give the public number of each cluster; inside, they are consecutive."""
@@ -93,8 +99,8 @@ class TableClusters:
 
     def shares(self, mode: int) -> np.ndarray:
         """Give each cluster's share of the rows; for shared columns, the mean."""
-        own = self.vocabularies[mode]
-        return np.bincount(self.labels[mode], own.n_rows[: own.size]) / own.n_rows.sum()
+        labels, n_rows = self.labels[mode], self.vocabularies[mode].n_rows
+        return np.bincount(labels, n_rows[: len(labels)]) / n_rows.sum()
 
     def of_values(self, values: Vocabulary, mode: int) -> np.ndarray:
         """Give the cluster of each of a column's values, or -1 for an unseen one."""
@@ -103,18 +109,22 @@ class TableClusters:
 
     def of_rows(self, part: Part) -> np.ndarray:
         """Give each row's cluster number in each column, or -1 for an unseen value."""
-        numbers = [self.numbers_of(m)[own] for m, own in enumerate(self.labels)]
-        pairs = zip(numbers, positions(self.vocabularies, part), strict=True)
-        return np.stack([np.append(own, -1)[at] for own, at in pairs]).T
+        numbers = [
+            np.append(self.numbers_of(mode)[labels], -1)
+            for mode, labels in enumerate(self.labels)
+        ]
+        return np.stack(
+            list(map(np.take, numbers, positions(self.vocabularies, part)))
+        ).T
 
     def blocks_of_rows(self, part: Part) -> list[np.ndarray]:
         """Give each row's clusters; what tells nothing gets the bin after the last."""
-        indices = positions(self.vocabularies, part)
-        return [self._bins(mode)[at] for mode, at in enumerate(indices)]
+        bins = map(np.append, self.lifts.bins, self.counts)
+        return list(map(np.take, bins, positions(self.vocabularies, part)))
 
     def log_lifts(self, part: Part) -> np.ndarray:
         """Give the log lift of each row."""
-        logs, places = cell_log_lifts(self.lifts, self.blocks_of_rows(part))
+        logs, places = self.lifts.of_cells(self.blocks_of_rows(part))
         return logs[places]
 
     def place(self, table: Table, mode: int, n_jobs: int | None) -> tuple[Any, ...]:
@@ -124,21 +134,13 @@ class TableClusters:
         found = share(parts, self.layout.names(group))
         if not found.size:
             return found, np.empty(0, np.intp), np.empty(0)
-        tensors = {}
-        for role in group:
-            shape = [own.size + 1 for own in self.vocabularies]
+        slices = {}
+        for role in group[:1] if self.layout.symmetric else group:
+            shape = [vocabulary.size + 1 for vocabulary in self.vocabularies]
             shape[role] = found.size
-            slices = table.tensor(partial(self._slices, found, role), shape)
-            tensors[role] = with_counts(
-                as_tensor(slices, n_jobs, role),
-                self.evidence["counts"],
-                self.evidence["unit"],
-            )
-        labels = [self._bins(own) for own in range(len(self.labels))]
-        sizes = self.sizes(mode)
-        placed, probabilities = likeliest_clusters(
-            tensors, self.evidence | {"labels": labels}, sizes / sizes.sum()
-        )
+            tensor = table.tensor(partial(self._slices, found, role), shape)
+            slices[role] = fetched(as_tensor(tensor, n_jobs, role))
+        placed, probabilities = likeliest_of(self.model.place(slices))
         if self.asked[mode] is None:
             # Where each value is its own cluster, a known one stays itself.
             known = self.of_values(found, mode)
@@ -146,17 +148,55 @@ class TableClusters:
             probabilities[known >= 0] = 1
         return found, placed, probabilities
 
-    def _bins(self, mode: int) -> np.ndarray:
-        own, count = self.vocabularies[mode], self.counts[mode]
-        has_weight = own.weights[: own.size] > 0
-        return np.append(np.where(has_weight, self.labels[mode], count), count)
+    def cut(self, counts: Sequence[int]) -> "TableClusters":
+        """Join the most similar clusters until `counts` are left, numbered by share."""
+        parents, asked = [], list(self.asked)
+        for mode, count in enumerate(counts):
+            parent = self.model.clusterings[mode].cut(count)
+            by_share = np.argsort(
+                -np.bincount(parent, self.shares(mode)), kind="stable"
+            )
+            parents.append(np.argsort(by_share)[parent])
+            asked[mode] = count if count < len(parent) else asked[mode]
+        model = self.model.joined(parents)
+        coords, values = sum_blocks(**self.block_weights, labels=parents)
+        return TableClusters(
+            self.layout,
+            self.vocabularies,
+            model,
+            leaf_orders(model),
+            {"coords": coords, "values": values},
+            asked,
+            self.found_structure,
+        )
 
     def _slices(self, found: Vocabulary, role: int, part: Part) -> Any:
         """Index one mode by `found` and the others as in training."""
-        coords = np.array(positions(self.vocabularies, part))
-        ends = {m: found.positions(part.columns[m]) for m in self.layout.group_of(role)}
-        coords[role], weights = ends[role], part.weights
+        layout, weights = self.layout, part.weights
+        known = np.array(positions(self.vocabularies, part))
+        ends = {m: found.positions(part.columns[m]) for m in layout.group_of(role)}
         # As in the fit, a tie to oneself is no evidence.
-        for first, second in combinations(ends.values(), 2):
-            weights = weights * (first != second)
-        return coords, weights
+        for group in layout.groups:
+            for a, b in combinations(group, 2):
+                indices: Any = ends if role in group else known
+                weights = weights * (indices[a] != indices[b])
+        orders = [
+            permutations(group) if layout.symmetric else [group]
+            for group in layout.groups
+        ]
+        places, images = np.argsort(np.concatenate(layout.groups)), []
+        for image in product(*orders):
+            sources = np.concatenate(image)[places]
+            images.append(known[sources])
+            images[-1][role] = ends[sources[role]]
+        return np.hstack(images), np.tile(weights, len(images))
+
+
+def leaf_orders(model: FittedModel) -> list[np.ndarray]:
+    """List each mode's clusters so that neighbours are alike."""
+    return [
+        np.arange(count)
+        if clustering.linkage is None
+        else leaves_list(clustering.linkage)
+        for clustering, count in zip(model.clusterings, model.counts, strict=True)
+    ]

@@ -1,15 +1,14 @@
 """The activities and the core, and the mean of a cell that follows from them."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.counts import Weighing
-from sktbm._algorithms.block_model.memberships import pack, unpack
-from sktbm._algorithms.block_model.model import (
-    Labels,
+from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.block_model.partition import (
     count_blocks,
     indicator,
     product_at,
@@ -20,36 +19,47 @@ from sktbm._tensor.transforms import split_signs
 
 # Cells are taken in batches that reach about this many blocks.
 _BATCH = 1 << 20
+OVERFLOW = (
+    "The values of X are so large that the fitted means overflow. Scale them down, or "
+    'use counts="auto".'
+)
 
 
 class Means(NamedTuple):
     """The parameters of the cells' means; the lists have one item per mode."""
 
     activity: list[np.ndarray]
-    # Packed: each index's membership of each cluster, times its activity there.
-    loadings: list[Any]
+    # Each index's membership of each cluster, times its activity there.
+    loadings: list[sp.csr_array | None]
     core: MemoryTensor
+
+    def of_cells(self, cells: np.ndarray) -> np.ndarray:
+        """Average the core over each cell's memberships, times its activities."""
+        factors = [
+            sp.eye_array(size, format="csr") if loadings is None else loadings
+            for loadings, size in zip(self.loadings, self.core.shape, strict=True)
+        ]
+        lengths = map(np.take, (np.diff(factor.indptr) for factor in factors), cells)
+        reach = np.cumsum(np.prod(list(lengths), axis=0, dtype=float))
+        batches = reach // max(_BATCH, len(self.core.values))
+        parts = np.split(cells, np.flatnonzero(np.diff(batches)) + 1, axis=1)
+        return np.concatenate([_average(part, self.core, factors) for part in parts])
 
 
 def fit_means(
-    tensor: Tensor,
-    labels: Labels,
-    memberships: Sequence[Any],
-    weighing: Weighing,
-    degree_correction: bool,
+    tensor: Tensor, model: FittedModel, weighing: Weighing, degree_correction: bool
 ) -> Means:
     """Fit the means to all entries, those on the diagonals too."""
-    order = tensor.order
+    order, labels = tensor.order, model.labels
     weights = weighing.apply(split_signs(tensor) if tensor.is_signed else tensor)
     activity = [np.ones(size) for size in tensor.shape]
-    loadings: list[Any] = [None] * order
-    for mode, own in enumerate(memberships):
-        if own is not None:
+    loadings: list[sp.csr_array | None] = [None] * order
+    for mode, clustering in enumerate(model.clusterings):
+        if clustering.memberships is not None:
             is_even = not (degree_correction and tensor.n_entries)
             degrees = activity[mode] if is_even else weights.degrees[mode]
-            packed = own if isinstance(own, tuple) else memberships[own]
             activity[mode], loadings[mode] = _relative_to_clusters(
-                degrees, labels[mode], unpack(packed)
+                degrees, labels[mode], clustering.memberships
             )
 
     core = count_blocks(weights, [*labels, np.arange(2)][: weights.order])
@@ -59,13 +69,15 @@ def fit_means(
     volumes = product_at(list(map(np.bincount, labels)), coords)
     with np.errstate(over="ignore"):
         means = np.ldexp(sums / volumes, weighing.exponent)
+    if not np.isfinite(means).all():
+        raise ValueError(OVERFLOW)
     core = MemoryTensor(coords, means, core.shape[:order]).aggregate(range(order))
     return Means(activity, loadings, core)
 
 
 def _relative_to_clusters(
     degrees: np.ndarray, labels: np.ndarray, weights: sp.csr_array
-) -> tuple[np.ndarray, Any]:
+) -> tuple[np.ndarray, sp.csr_array]:
     """Give the activities, which average 1 in each cluster, and the loadings."""
     means = np.bincount(labels, degrees) / np.bincount(labels)
     # A cluster of a shared group may be idle in one of its modes.
@@ -75,22 +87,7 @@ def _relative_to_clusters(
     unplaced = sp.diags_array(1.0 * (np.diff(weights.indptr) == 0))
     weights = weights + unplaced @ indicator(labels).T
     loadings = sp.diags_array(degrees) @ weights @ sp.diags_array(1 / units)
-    return activity, pack(sp.csr_array(loadings))
-
-
-def expected_values(
-    cells: np.ndarray, core: MemoryTensor, loadings: Sequence[sp.csr_array | None]
-) -> np.ndarray:
-    """Average the core over the memberships of each cell, times its activities."""
-    factors = [
-        sp.eye_array(size, format="csr") if own is None else own
-        for own, size in zip(loadings, core.shape, strict=True)
-    ]
-    lengths = (np.diff(f.indptr)[own] for f, own in zip(factors, cells, strict=True))
-    reach = np.cumsum(np.prod(list(lengths), axis=0, dtype=float))
-    batches = reach // max(_BATCH, len(core.values))
-    parts = np.split(cells, np.flatnonzero(np.diff(batches)) + 1, axis=1)
-    return np.concatenate([_average(part, core, factors) for part in parts])
+    return activity, sp.csr_array(loadings)
 
 
 def _average(

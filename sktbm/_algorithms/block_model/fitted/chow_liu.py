@@ -6,19 +6,22 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp, softmax
 
-from sktbm._algorithms.block_model.model import product_at
+from sktbm._algorithms.block_model.fitted.smoothing import Edge
+from sktbm._algorithms.block_model.partition import product_at
 from sktbm._tensor import MemoryTensor
 
 # Cells are rated in batches with about this many clusters to sum over.
 _BATCH = 1 << 22
 
 
-def tree_log_lifts(core: MemoryTensor, edges: Any, cells: np.ndarray) -> np.ndarray:
+def tree_log_lifts(
+    core: MemoryTensor, edges: list[Edge], cells: np.ndarray
+) -> np.ndarray:
     """Multiply the edges' lifts, summing out the bins after the last cluster.
 
     A smoothed edge keeps its modes' margins, so the product is normalised.
     """
-    masses, factors = [np.maximum(own, 1e-150) for own in core.degrees], []
+    masses, factors = [np.maximum(mass, 1e-150) for mass in core.degrees], []
     for child, parent, smoothing in edges:
         pair = core.aggregate([child, parent])
         raw = pair.values / product_at([masses[child], masses[parent]], pair.coords)
@@ -28,16 +31,16 @@ def tree_log_lifts(core: MemoryTensor, edges: Any, cells: np.ndarray) -> np.ndar
     batches = np.cumsum(cells.sum(axis=0, where=is_unseen)) // _BATCH
     cuts = np.flatnonzero(np.diff(batches)) + 1
     return np.concatenate(
-        [_propagate(factors, masses, own) for own in np.split(cells, cuts, axis=1)]
+        [_propagate(factors, masses, part) for part in np.split(cells, cuts, axis=1)]
     )
 
 
 def _propagate(factors: Any, masses: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
     """Pass messages to the root; only an unseen value has a belief over clusters."""
-    unseen = [at == len(own) for at, own in zip(cells, masses, strict=True)]
+    unseen = [at == len(mass) for at, mass in zip(cells, masses, strict=True)]
     beliefs = [
-        np.tile(np.log(own), (rows.sum(), 1))
-        for own, rows in zip(masses, unseen, strict=True)
+        np.tile(np.log(mass), (rows.sum(), 1))
+        for mass, rows in zip(masses, unseen, strict=True)
     ]
     totals = np.zeros(cells.shape[1])
     for child, parent, lifts, smoothing in factors:

@@ -116,6 +116,11 @@ def indicator(labels: np.ndarray) -> sp.csr_array:
     )
 
 
+def padded(array: np.ndarray, size: int, fill: float) -> np.ndarray:
+    """Lengthen an array to `size`, if it is shorter."""
+    return np.pad(array, (0, max(size - len(array), 0)), constant_values=fill)
+
+
 def product_at(vectors: Sequence[np.ndarray], coords: np.ndarray) -> np.ndarray:
     """Evaluate the outer product of `vectors` at some cells."""
     product = np.ones(coords.shape[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.special import expit
 
-from sktbm._algorithms.block_model.model import Labels, product_at
+from sktbm._algorithms.block_model.partition import Labels, product_at
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.sums import mix
@@ -26,17 +26,38 @@ _FEW_MODES, _LEAST_GAIN = 8, 0.01
 _ROUNDING = 1e-9
 
 
-def fit_smoothing(tensor: Tensor, labels: Labels, core: MemoryTensor) -> dict[str, Any]:
-    """Fit the "smoothing" and the "tree" of a `core` whose values sum to 1."""
+class Edge(NamedTuple):
+    """Two modes of a tree, and the share of their lifts that is replaced by 1."""
+
+    child: int
+    parent: int
+    smoothing: float
+
+
+class PairTree(NamedTuple):
+    """A tree of pairs of modes, which takes a `share` from the joint core."""
+
+    # From the leaves to the root, which is mode 0.
+    edges: list[Edge]
+    share: float
+    # The mutual information of every two modes.
+    strengths: np.ndarray
+    n_events: float
+
+
+def fit_smoothing(
+    tensor: Tensor, labels: Labels, core: MemoryTensor
+) -> tuple[float, PairTree | None]:
+    """Give the share of independence for a `core` that sums to 1; perhaps a tree."""
     total = tensor.degrees[0].sum()
-    shares = [own / total for own in tensor.degrees]
+    shares = [degrees / total for degrees in tensor.degrees]
     coords, values = tensor.reduce_entries(partial(_sample, total=total), _join)
     weights = np.maximum(values, 1 / _SAMPLE)
-    cells = np.array([own[at] for own, at in zip(labels, coords, strict=True)])
+    cells = np.array(list(map(np.take, labels, coords)))
     events = values
     if weights @ (product_at(shares, coords) / values) > _NEARLY_EMPTY:
         # A cell's events weigh its own dispersion, or else the unit of the counts.
-        masses = [np.maximum(own, 1e-300) for own in core.degrees]
+        masses = [np.maximum(mass, 1e-300) for mass in core.degrees]
         parts = [s / m[z] for s, m, z in zip(shares, masses, labels, strict=True)]
         means = _values_at(core, cells) * product_at(parts, coords)
         steps = np.diff(levels := np.unique(values), prepend=0)
@@ -61,10 +82,10 @@ def fit_smoothing(tensor: Tensor, labels: Labels, core: MemoryTensor) -> dict[st
     joint = _left_out(core, cells, events)
     smoothing, plain = smooth(joint, 0)
     if (n_split := sum(count > 1 for count in core.shape)) < 3:
-        return {"smoothing": smoothing, "tree": None}
+        return smoothing, None
     strengths = _strengths(cells, core.shape, weights)
     # Ties, as between twin columns, are broken by the data and not by the modes' order.
-    marks = np.array([1e-6 * own @ np.sin(np.arange(len(own))) for own in shares])
+    marks = np.array([1e-6 * s @ np.sin(np.arange(len(s))) for s in shares])
     strengths += marks[:, None] + marks
     spanning = minimum_spanning_tree(np.triu(strengths.max() + 1 - strengths, 1))
     order, parents = breadth_first_order(spanning, 0, directed=False)
@@ -72,25 +93,18 @@ def fit_smoothing(tensor: Tensor, labels: Labels, core: MemoryTensor) -> dict[st
     for child in order[:0:-1].tolist():
         pair = [child, int(parents[child])]
         share, logs = smooth(_left_out(core.aggregate(pair), cells[pair], events), 0)
-        edges.append((*pair, share))
+        edges.append(Edge(pair[0], pair[1], share))
         fallback += logs
     is_sparse = weights @ np.isinf(joint) > _NEARLY_ALL
     share, logs = (1.0, fallback) if is_sparse else smooth(joint, fallback)
-    tree = {
-        # Child, parent and smoothing, from the leaves to the root, which is mode 0.
-        "edges": edges,
-        # The share that the tree takes from the joint core, in place of "smoothing".
-        "share": share,
-        "strengths": strengths,
-        "n_events": float(n_events),
-    }
+    tree = PairTree(edges, share, strengths, float(n_events))
     is_kept = n_split > _FEW_MODES or weights @ (logs - plain) > _LEAST_GAIN
-    return {"smoothing": smoothing, "tree": tree if is_kept else None}
+    return smoothing, tree if is_kept else None
 
 
 def _sample(coords: np.ndarray, values: np.ndarray, *, total: float) -> Any:
     """Keep cells in proportion to their shares, by a hash that ignores mode order."""
-    hashes = mix(reduce(np.add, (mix(own.astype(np.uint64)) for own in coords)))
+    hashes = mix(reduce(np.add, (mix(at.astype(np.uint64)) for at in coords)))
     shares = values.astype(np.float64) / total
     kept = hashes * 2.0**-64 < shares * _SAMPLE
     return coords[:, kept], shares[kept]
@@ -106,11 +120,11 @@ def _values_at(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:
 
 def _left_out(core: MemoryTensor, cells: np.ndarray, events: np.ndarray) -> np.ndarray:
     """Give each event's log lift in the core without it; 0 if its cluster goes too."""
-    masses = (own[at] for own, at in zip(core.degrees, cells, strict=True))
+    masses = map(np.take, core.degrees, cells)
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = (
-            np.log((own - events) * (events < own * (1 - _ROUNDING)) / (1 - events))
-            for own in (_values_at(core, cells), *masses)
+            np.log((sums - events) * (events < sums * (1 - _ROUNDING)) / (1 - events))
+            for sums in (_values_at(core, cells), *masses)
         )
         block, chance = next(logs), sum(logs)
         return np.where(np.isfinite(chance), block - chance, 0)
@@ -126,8 +140,8 @@ def _strengths(
     members = sp.csr_array((np.ones(cells.size), columns, starts), (size, sum(counts)))
     masses, modes = weights @ members, np.repeat(np.arange(order), counts)
     strengths = np.zeros((order, order))
-    for mode, own in enumerate(cells):
-        rows = sp.csr_array((weights, (own, np.arange(size))))
+    for mode, clusters in enumerate(cells):
+        rows = sp.csr_array((weights, (clusters, np.arange(size))))
         pairs = (rows @ members).tocoo()
         others, chance = modes[pairs.col], rows.sum(1)[pairs.row] * masses[pairs.col]
         # Each non-empty block hands one event over to independence (Witten and Bell).

@@ -1,0 +1,1 @@
+"""The fitted block model, which gives every answer after a fit."""

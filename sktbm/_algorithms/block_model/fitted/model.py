@@ -1,0 +1,137 @@
+"""One fitted model, behind both estimators and all that describes them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._algorithms.block_model.fitted.dense_leaves import DenseLeaves
+from sktbm._algorithms.block_model.fitted.leaves import Leaves
+from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
+from sktbm._algorithms.block_model.partition import Labels, indicator
+from sktbm._tensor import Tensor
+
+
+class Clustering(NamedTuple):
+    """The clusters that people read in one mode; shared modes have the same."""
+
+    labels: np.ndarray
+    # With no entry for an empty slice. None if each index is kept apart.
+    memberships: sp.csr_array | None
+    # The cluster of each leaf of the fine level.
+    parents: np.ndarray
+    # The tree above the clusters; None for one cluster, or if indices are kept apart.
+    linkage: np.ndarray | None
+
+    @property
+    def proportions(self) -> np.ndarray:
+        """Each cluster's share of the slices that are not empty."""
+        sizes = np.bincount(self.labels, ~self._is_empty)
+        return sizes / sizes.sum()
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """Each index's probability of being in its cluster."""
+        if self.memberships is None:
+            return np.ones(len(self.labels))
+        found = likeliest_of(self.memberships)[1]
+        return np.where(self._is_empty, self.proportions[self.labels], found)
+
+    @property
+    def _is_empty(self) -> np.ndarray:
+        if self.memberships is None:
+            return np.zeros(len(self.labels), dtype=bool)
+        return np.diff(self.memberships.indptr) == 0
+
+    def dense(self, memberships: sp.csr_array) -> np.ndarray:
+        """Write out memberships, with the `proportions` in each empty row."""
+        dense = memberships.toarray()
+        dense[np.diff(memberships.indptr) == 0] = self.proportions
+        return dense
+
+    def cut(self, count: int) -> np.ndarray:
+        """Give each cluster's ancestor when `count` are left."""
+        if self.linkage is None:
+            return np.arange(count)
+        return cut_linkage(self.linkage, count)
+
+    def joined(self, parents: np.ndarray) -> "Clustering":
+        """Put each cluster into its parent, which may also just renumber it."""
+        memberships, linkage = self.memberships, self.linkage
+        if memberships is not None:
+            memberships = join_memberships(memberships, parents)
+        if linkage is not None:
+            linkage = linkage_above(linkage, parents) if parents.any() else None
+        return Clustering(
+            parents[self.labels], memberships, parents[self.parents], linkage
+        )
+
+
+class FittedModel(NamedTuple):
+    """A block model on the caller's own modes and indices, at two levels.
+
+    People read the coarse one, and it rates cells. A slice is placed among the
+    `leaves`, and its cluster is its leaf's parent.
+    """
+
+    clusterings: list[Clustering]
+    leaves: Leaves | DenseLeaves
+    # None for signed data, and in models that release 0.1.0 stored.
+    lifts: Lifts | None
+    # Releases before 0.2.0 for tensors, and before 0.4.0 for tables, stored no trees.
+    has_trees: bool = True
+
+    @property
+    def labels(self) -> Labels:
+        """For each mode, the cluster of each index."""
+        return [clustering.labels for clustering in self.clusterings]
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The number of clusters in each mode."""
+        return tuple(int(labels.max()) + 1 for labels in self.labels)
+
+    def place(self, slices: Mapping[int, Tensor]) -> sp.csr_array:
+        """Give the memberships of indices, from their slices in one or more modes."""
+        mode, tensor = next(iter(slices.items()))
+        if tensor.is_signed and not self.leaves.is_signed:
+            raise ValueError(
+                "X has negative entries, but the model was fitted on none, so it has "
+                "no rates for them. Remove them, or refit on signed data."
+            )
+        parents, count = self.clusterings[mode].parents, self.counts[mode]
+        memberships = join_memberships(self.leaves.place(slices), parents)
+        memberships.resize(tensor.shape[mode], count)
+        return memberships
+
+    def joined(self, parents: Sequence[np.ndarray]) -> "FittedModel":
+        """Put each mode's clusters into their `parents`; that needs no data."""
+        return self._replace(
+            clusterings=list(map(Clustering.joined, self.clusterings, parents)),
+            lifts=self.lifts and self.lifts.joined(parents),
+        )
+
+
+def join_memberships(memberships: sp.csr_array, parents: np.ndarray) -> sp.csr_array:
+    """Add up memberships by parent. That of the likeliest child stays likeliest."""
+    joined = sp.csr_array(memberships @ indicator(parents).T)
+    joined.sort_indices()
+    if joined.nnz == memberships.nnz:
+        return joined
+    rows, labels = joined.tocoo().row, parents[likeliest_of(memberships)[0]]
+    is_home = joined.indices == labels[rows]
+    most = np.bincount(rows, joined.data * is_home)[rows]
+    joined.data = np.where(is_home, most, np.minimum(joined.data, most * (1 - 1e-9)))
+    joined.data /= np.bincount(rows, joined.data)[rows]
+    return joined
+
+
+def likeliest_of(memberships: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's likeliest cluster and its probability; zeros for an empty row."""
+    rows, largest = memberships.tocoo().row, memberships.max(axis=1).toarray().ravel()
+    is_best = memberships.data == largest[rows]
+    labels = np.zeros(len(largest), dtype=np.intp)
+    labels[rows[is_best][::-1]] = memberships.indices[is_best][::-1]
+    return labels, largest
