@@ -15,9 +15,9 @@ from sktbm._algorithms.block_model import (
     search,
     tree,
 )
-from sktbm._algorithms.block_model.pairs import Sums
-from sktbm._algorithms.block_model.starts import partitions
-from sktbm._algorithms.block_model.starts.partitions import Starts
+from sktbm._algorithms.block_model.search.starts import partitions
+from sktbm._algorithms.block_model.search.starts.partitions import Starts
+from sktbm._algorithms.block_model.weigh.pairs import Sums
 from sktbm._tensor import Tensor
 
 

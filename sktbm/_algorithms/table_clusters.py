@@ -10,8 +10,9 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import FittedModel, likeliest_of
+from sktbm._algorithms.block_model.fitted.model import FittedModel
 from sktbm._algorithms.block_model.fitted.stored import from_state, to_state
+from sktbm._algorithms.block_model.memberships import likeliest_of
 from sktbm._algorithms.block_model.parameters import fetched
 from sktbm._table.layout import Layout
 from sktbm._table.parts import Part, Table

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sktbm._algorithms.block_model.fitting import Settings
+from sktbm._algorithms.block_model.fitting import Earlier, Settings
 from sktbm._algorithms.block_model.parameters import Estimate, estimate
 from sktbm._algorithms.block_model.partition import Group, Labels
-from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._algorithms.embedding import check_embedding_size
 from sktbm._checks import check_integer, check_number, check_option
 from sktbm._estimators.parameters import make_generator
@@ -25,7 +24,9 @@ def check_settings(model: Any) -> Settings:
         getattr(model, *pair) for pair in Settings()._asdict().items()
     )
     check_option(given.degree_correction, "degree_correction", (True, False))
-    check_option(given.counts, "counts", ("auto", "raw", "log", "scaled_log", "binary"))
+    check_option(
+        given.counts, "counts", ("auto", "events", "raw", "log", "scaled_log", "binary")
+    )
     if not isinstance(model.verbose, bool | np.bool_):
         check_integer(model.verbose, "verbose", minimum=0)
     most = given.max_clusters
@@ -45,6 +46,7 @@ def run_fit(
     groups: Sequence[Group],
     settings: Settings,
     earlier: Earlier | None = None,
+    n_weighted_rows: int = 0,
 ) -> Estimate:
     """Fit with a model's seed, and show the progress if it is verbose."""
     rng = make_generator(model.random_state)
@@ -58,7 +60,7 @@ def run_fit(
         def report(stage: str, labels: Labels) -> None:
             advance(f"{stage}, clusters {tuple(int(z.max()) + 1 for z in labels)}")
 
-        return estimate(tensor, groups, settings, rng, report, earlier)
+        return estimate(tensor, groups, settings, rng, report, earlier, n_weighted_rows)
 
 
 def warn_about(

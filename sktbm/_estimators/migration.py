@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing
 from sktbm._algorithms.block_model.evidence import assess
-from sktbm._algorithms.block_model.fitted.dense_leaves import DenseLeaves
+from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
 from sktbm._algorithms.block_model.fitted.expectation import Means
 from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
@@ -16,6 +15,7 @@ from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
 from sktbm._algorithms.block_model.fitted.stored import to_state
 from sktbm._algorithms.block_model.partition import Core, Labels
 from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._table.vocabulary import Vocabulary
 from sktbm._tensor import MemoryTensor
 
@@ -115,10 +115,7 @@ def _leaves(old: State, mode: int, order: int) -> Leaves:
     relations, roles = [], []
     for place, (fields, weight, scale, units) in enumerate(listed):
         core = Core(*fields)
-        # Only the other axis had units, and only they are read.
-        relations.append(
-            FittedRelation(core, scale, units if units is None else [units] * 2)
-        )
+        relations.append(FittedRelation(core.modes, core, scale, units=units))
         roles.append(Role(place, core.modes.index(mode), weight))
     placings: list[Placing | None] = [None] * order
     placings[mode] = Placing(
@@ -146,4 +143,4 @@ def _table_leaves(old: State, bins: Labels, groups: Any, n_rows: float) -> Leave
             sizes = np.bincount(bins[mode], minlength=count)[:count]
             placings[mode] = Placing(roles, np.maximum(sizes, 1))
     weighing = Weighing(old["counts"], old["unit"])
-    return Leaves(bins, [FittedRelation(core, 1.0, None)], placings, weighing, False)
+    return Leaves(bins, [FittedRelation(modes, core)], placings, weighing, False)

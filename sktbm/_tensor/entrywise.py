@@ -93,21 +93,15 @@ def drop_diagonals(
     return np.compress(wanted, coords, axis=1), values[wanted]
 
 
-def resample(
-    coords: np.ndarray,
-    values: np.ndarray,
-    *,
-    share: float,
-    groups: Sequence[Sequence[int]],
-    seed: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the cells whose hash is low; it ignores the order within each group."""
-    hashes = np.full(len(values), seed, dtype=np.uint64)
+def draw_cells(
+    coords: np.ndarray, groups: Sequence[Sequence[int]], seed: int
+) -> np.ndarray:
+    """Hash each cell to a number between 0 and 1, whatever the order within a group."""
+    hashes = np.full(coords.shape[1], seed, dtype=np.uint64)
     for modes in groups:
         for indices in np.sort(coords[list(modes)], axis=0):
             hashes = mix(mix(hashes) + indices.astype(np.uint64))
-    wanted = hashes < share * 2.0**64
-    return np.compress(wanted, coords, axis=1), values[wanted]
+    return hashes * 2.0**-64
 
 
 def transpose(

@@ -43,12 +43,3 @@ def without_diagonals(tensor: AnyTensor, pairs: Sequence[tuple[int, int]]) -> An
     ):
         return tensor
     return tensor.map_entries(partial(entrywise.drop_diagonals, pairs=pairs))
-
-
-def resampled(
-    tensor: AnyTensor, share: float, groups: Sequence[Sequence[int]], seed: int
-) -> AnyTensor:
-    """Keep a random `share` of the cells, with their mirror images in `groups`."""
-    return tensor.map_entries(
-        partial(entrywise.resample, share=share, groups=groups, seed=seed)
-    )

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktbm._algorithms.block_model.fitted.model import FittedModel
 from sktbm._algorithms.block_model.parameters import estimate
 from sktbm._algorithms.block_model.partition import Group
+from sktbm._algorithms.block_model.weigh.thinning import thinned
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_shared_modes
 from sktbm._estimators import access
@@ -21,7 +22,6 @@ from sktbm._table.results import own_name
 from sktbm._table.vocabulary import count_columns, entries, share_all
 from sktbm._tensor import as_tensor
 from sktbm._tensor.threads import ThreadPool, count_threads, single_blas_thread
-from sktbm._tensor.transforms import resampled
 from sktbm.metrics._paper import match_clusters
 
 _KEPT_SHARE = 0.8
@@ -38,8 +38,8 @@ def stability(
 ) -> Any:
     """Tell how often each index stays with its cluster when the model is refitted.
 
-    Each refit has the fitted counts, a new seed, and a random four-fifths of the cells.
-    Cells that mirror each other in shared modes stay or go together. Unlike
+    Each refit has the fitted counts, a new seed, and a random four-fifths of the events.
+    Cells that mirror each other in shared modes keep the same ones. Unlike
     `memberships_`, this shows the doubt about the clusters themselves.
 
     Parameters
@@ -55,7 +55,7 @@ def stability(
     n_jobs : int, default=None
         The number of refits that run side by side, in threads; -1 uses all cores.
     random_state : int, RandomState or None, default=None
-        Seeds the choice of cells and the refits.
+        Seeds the choice of events and the refits.
 
     Returns
     -------
@@ -162,7 +162,7 @@ def _agreement(
 
     def agrees(seed: int) -> np.ndarray:
         # Below the estimator, which would warn of a lost cluster, and never warm.
-        tensor = resampled(
+        tensor = thinned(
             as_tensor(X, estimator.n_jobs, mode), _KEPT_SHARE, shared, seed
         )
         refit = estimate(

@@ -9,13 +9,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import gammaln
+from sktbm._algorithms.block_model.tree import merge_tree
 
 from sktbm._algorithms.block_model import evidence, merges, mixture, moves, relations
 from sktbm._algorithms.block_model.evidence import assess, composite_evidence
-from sktbm._algorithms.block_model.pairs import Sums
 from sktbm._algorithms.block_model.partition import Fit, Group
-from sktbm._algorithms.block_model.significance import sure_events
-from sktbm._algorithms.block_model.tree import merge_tree
+from sktbm._algorithms.block_model.search.significance import sure_events
+from sktbm._algorithms.block_model.weigh.pairs import Sums
 from sktbm._tensor import as_tensor
 from sktbm._tensor.transforms import without_diagonals
 

@@ -103,9 +103,11 @@ def test_the_best_of_several_searches_is_kept(monkeypatch):
     X, labels = events((600, 300), (5, 5), 20_000)
     real, turns = search.Search.run, iter([False, True, False])
 
-    def run(self):
+    def run(self, earlier):
         return (
-            real(self) if next(turns) else self.improve("", self.problem.one_cluster())
+            real(self, earlier)
+            if next(turns)
+            else self.improve("", self.problem.one_cluster())
         )
 
     monkeypatch.setattr(search.Search, "run", run)

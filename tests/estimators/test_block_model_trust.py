@@ -107,7 +107,7 @@ def test_the_unit_changes_no_label(array, scale):
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
 def test_a_layer_of_noise_in_another_unit(n_clusters, unit):
     model = fit(np.dstack([layers(), unit * layers(1, 0.2, 0.2, seed=5)]), n_clusters)
-    assert model.counts_ == "scaled_log"
+    assert model.counts_ == "events"
     assert adjusted_rand_score(GROUPS, model.labels_) == 1
 
 

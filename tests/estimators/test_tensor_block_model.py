@@ -77,7 +77,7 @@ def test_no_structure_gives_one_cluster(form, seed):
         array = array + array.transpose(1, 0, 2)
     model = fit(array, shared_modes=(0, 1) if form == "symmetric" else None)
     assert model.n_clusters_ == (1, 1, 1)
-    assert model.counts_ == ("log" if form == "bursty" else "raw")
+    assert model.counts_ == ("events" if form == "bursty" else "raw")
 
 
 @pytest.mark.parametrize("signed", [False, True])

@@ -9,8 +9,8 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 
 from sktbm import Aggregator, HollowSVD, TensorBlockModel
+from sktbm._algorithms.block_model.weigh.thinning import thinned
 from sktbm._tensor import as_tensor
-from sktbm._tensor.transforms import resampled
 from sktbm.datasets import make_tensor_block_model
 from sktbm.metrics import likelihood_scorer, stability
 
@@ -140,6 +140,6 @@ def test_stability_is_seeded_and_keeps_unclustered_modes():
 
 
 def test_mirrored_cells_are_resampled_together():
-    part = resampled(as_tensor(np.ones((40, 40, 5))), 0.8, [(0, 1), (2,)], seed=3)
+    part = thinned(as_tensor(np.ones((40, 40, 5))), 0.8, [(0, 1), (2,)], seed=3)
     assert part.is_symmetric((0, 1))
     assert part.n_entries == pytest.approx(0.8 * 8000, rel=0.03)

@@ -21,6 +21,8 @@ from sktbm._tensor.profiles import locate_cells
 _LEAST_SHARE = 1e-6
 # In emptier relations, the deviance falls far below its degrees of freedom.
 _DEVIANCE_FROM = 0.05
+# The prior weighs as much as this many cells.
+_PRIOR_CELLS = 4
 
 
 class Dispersion:
@@ -29,6 +31,9 @@ class Dispersion:
     `step` is the unit of counts, or 0 for other weights. `prior` is the dispersion to
     expect where a fit leaves few cells free.
     """
+
+    # Whether `prior` holds, whatever the fit.
+    is_known = False
 
     def __init__(
         self,
@@ -69,18 +74,29 @@ class Dispersion:
             activities = sum(map(np.sum, map(xlogy, tensor.degrees, shares)))
             self.logs = tensor.reduce_entries(_sum_xlogx) - activities
 
-    def around(self, core: Core, labels: Labels, prior_cells: float = 4) -> float:
-        """Give the larger of Pearson's estimate and the deviance's.
+    @property
+    def n_events(self) -> float:
+        """How many independent events the cells are worth, if all else is noise."""
+        return self.total / max(self.of_independence, self.floor)
 
-        Damped amounts are skewed to the left, which only the deviance sees.
-        """
+    def leverages(self, core: Core, labels: Labels) -> np.ndarray:
+        """Give one over the number of equal cells that each block is worth."""
         spreads = [
             np.bincount(labels[mode], shares**2) / np.maximum(masses, 1e-150) ** 2
             for mode, shares, masses in zip(
                 core.modes, self.shares, core.masses, strict=True
             )
         ]
-        leverages = core.sums * product_at(spreads, core.coords)
+        return product_at(spreads, core.coords)
+
+    def around(self, core: Core, labels: Labels) -> float:
+        """Give the larger of Pearson's estimate and the deviance's.
+
+        Damped amounts are skewed to the left, which only the deviance sees.
+        """
+        if self.is_known:
+            return max(self.prior, self.floor)
+        leverages = core.sums * self.leverages(core, labels)
         residual = float(self.squares - core.sums @ leverages)
         rates = core.sums / product_at(core.masses, core.coords)
         if self.weighted is not None:
@@ -92,7 +108,7 @@ class Dispersion:
             residual = max(residual, deviance * self.total / self.n_cells)
         n_activities = sum(map(len, self.shares)) - sum(map(len, core.masses))
         left = max(self.total * (1 - n_activities / self.n_cells) - leverages.sum(), 0)
-        weight = prior_cells * self.mean_entry
+        weight = _PRIOR_CELLS * self.mean_entry
         return max((residual + weight * self.prior) / (left + weight), self.floor)
 
 

@@ -36,11 +36,12 @@ def evaluate(problem: Problem, labels: Labels, like: Fit | None = None) -> Fit:
 
 def at_own_dispersions(problem: Problem, fit: Fit) -> Fit:
     """Judge each relation by the variance that the fit leaves in it."""
-    cores = [
-        assess(core, relation.dispersion.around(core, fit.labels), core.concentration)
-        for core, relation in zip(fit.cores, problem.relations, strict=True)
+    both = zip(fit.cores, problem.relations, strict=True)
+    dispersions = [
+        relation.dispersion.around(core, fit.labels) for core, relation in both
     ]
-    return Fit(fit.labels, cores)
+    guesses = (core.concentration for core in fit.cores)
+    return Fit(fit.labels, list(map(assess, fit.cores, dispersions, guesses)))
 
 
 def reassessed(fit: Fit) -> Fit:
@@ -63,29 +64,19 @@ def assess(core: Core, dispersion: float, guess: float = 0) -> Core:
 
 def composite_evidence(groups: Sequence[Group], fit: Fit) -> float:
     """Give the log odds over one cluster in every group, added up over relations."""
-    priors = sum(partition_prior(fit.sizes(group), group) for group in groups)
+    priors = sum(partition_prior(fit.sizes(group)) for group in groups)
     return sum(core.evidence for core in fit.cores) + priors
 
 
-def partition_prior(sizes: np.ndarray, group: Group) -> float:
-    """Give the log prior odds of clusters of these sizes over a single cluster.
-
-    The prior is a Chinese restaurant process. Where the count is given, all labellings
-    are equally likely instead, or clusters of one index would meet it at no cost.
-    """
+def partition_prior(sizes: np.ndarray) -> float:
+    """Give the log odds of these clusters over one, in a Chinese restaurant process."""
     count, size = len(sizes), sizes.sum()
-    if group.given:
-        return float(gammaln(count + 1) - size * math.log(count))
     odds = gammaln(sizes).sum() - gammaln(size)
     return float(odds + _log_weights(np.arange(1, count), size).sum())
 
 
-def prior_savings(sizes: np.ndarray, group: Group, pairs: np.ndarray) -> np.ndarray:
+def prior_savings(sizes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Give the change in `partition_prior` if one pair merged, for each pair."""
-    if group.given:
-        count = len(sizes)
-        saving = sizes.sum() * math.log(count / (count - 1)) - math.log(count)
-        return np.full(len(pairs), saving)
     odds = gammaln(sizes[pairs].sum(axis=1)) - gammaln(sizes[pairs]).sum(axis=1)
     return odds - _log_weights(len(sizes) - 1, sizes.sum())
 

@@ -1,26 +1,19 @@
-"""The whole fit of a block model, from top to bottom."""
+"""The whole fit of a block model, in five steps."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.counts import Weighing
-from sktbm._algorithms.block_model.evidence import reassessed
-from sktbm._algorithms.block_model.moves import Refinement, refine
-from sktbm._algorithms.block_model.pairs import Sums
-from sktbm._algorithms.block_model.partition import Group
+from sktbm._algorithms.block_model.coarsen import Tree, coarsen
+from sktbm._algorithms.block_model.coarsen.counts import Caps, capped
+from sktbm._algorithms.block_model.embed import index_points, leaf_points
+from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.resolution import (
-    Caps,
-    cut_trees,
-    down_to_given,
-    supported_trees,
-)
-from sktbm._algorithms.block_model.search import Progress, Search, best_of
-from sktbm._algorithms.block_model.tree import Tree, merge_tree
-from sktbm._algorithms.block_model.warm_start import Earlier, go_on
+from sktbm._algorithms.block_model.screen import screen
+from sktbm._algorithms.block_model.search import Progress, Search, best_search
+from sktbm._algorithms.block_model.search.moves import Refinement, refine
+from sktbm._algorithms.block_model.weigh.pairs import Weighed
 from sktbm._tensor import Tensor
 
 
@@ -35,14 +28,20 @@ class Settings(NamedTuple):
     tol: float = 1e-4
 
 
-class Outcome(NamedTuple):
-    """A finished fit, with a tree per group. The pairs count in multiples of `unit`."""
+class Earlier(NamedTuple):
+    """The leaves and clusters of an earlier fit, by mode, with -1 for a new index."""
 
+    leaves: Labels
+    clusters: Labels
+
+
+class Outcome(NamedTuple):
+    """A finished fit, in the order of modes and on the indices that it was given."""
+
+    weighed: Weighed
     problem: Problem
-    weighing: Weighing
-    unit: float
     refinement: Refinement
-    trees: list[Tree]
+    trees: dict[Group, Tree]
     caps: Caps
     is_significant: bool
 
@@ -51,7 +50,6 @@ def fit_block_model(
     tensor: Tensor,
     groups: Sequence[Group],
     shape: tuple[int, ...],
-    layers: int | None,
     settings: Settings,
     rng: np.random.Generator,
     report: Progress,
@@ -64,62 +62,40 @@ def fit_block_model(
     Labels are hard and the cores are sparse, as in Peixoto (2017) and Côme and Latouche
     (2015), so every step costs time by the entries or by the non-empty blocks.
     """
+    weighed = Weighed(
+        tensor, groups, shape, settings.counts, settings.degree_correction
+    )
 
-    def summed(weighing: Weighing) -> tuple[Weighing, Sums]:
-        weights, is_counts = weighing.apply(tensor), "log" not in weighing.counts
-        sums = Sums(weights, groups, settings.degree_correction, is_counts)
-        if tensor.order > len(shape):
-            # A cell's two signs exclude each other, so their difference varies by the
-            # whole square of a value, which is more than either sign shows.
-            cells = sums.whole.dispersion
-            cells.floor = max(cells.floor, cells.squares / cells.total)
-        return weighing, sums
-
-    # Weigh: damp the cells, and then each pair, if independence leaves them bursty.
-    is_open = settings.counts == "auto"
-    counts = "raw" if is_open else settings.counts
-    weighing, sums = raw = summed(Weighing.for_tensor(tensor, counts, layers))
-    problem = sums.problem(None)
-    unsplit = problem.one_cluster()
-    if is_damped := is_open and sums.is_bursty(unsplit):
-        weighing, sums = summed(Weighing.for_bursts(tensor, layers))
-        problem = sums.problem(None)
-
-    # Search: start, move, merge and split, down to the finest clusters that pay.
-    search, damped, is_settled = Search(problem, rng, report), None, False
+    # A large tensor with a few clusters given may need no pairs, and so no screen.
+    search, least = (
+        Search(weighed.whole_problem(), rng, report),
+        dict[Group, int](),
+    )
     if earlier or not (fit := search.shortcut()):
-        damped = [is_open and is_bursty for is_bursty in sums.bursty_pairs(unsplit)]
-        problem = sums.problem(damped)
-        searches = [Search(problem, rng, report) for _ in range(settings.n_init)]
-        if earlier:
-            search = searches[0]
-            fit, is_settled = go_on(search, earlier)
-        else:
-            fits = [problem.restrict(fit) for fit in list(map(Search.run, searches))]
-            best = best_of(groups, fits)
-            search, fit = searches[best], fits[best]
-
-    # Weigh again: the clusters may explain what looked like bursts.
-    if is_undone := is_damped and not raw[1].is_bursty(fit.labels):
-        weighing, sums = raw
-    again = sums.bursty_pairs(fit.labels) if is_open and damped else damped
-    if is_undone or again != damped:
-        has_joint, problem = problem.joint is not None, sums.problem(again)
-        problem.joint = problem.joint if has_joint else None
-        fit = search.resume(problem, fit, may_grow=bool(damped) and not is_settled)
-
-    # Cut: merge each group into a tree, and take the level that was asked for.
-    finest = fit
-    fit, trees = supported_trees(problem, fit, is_settled)
-    fit = down_to_given(problem, fit, trees, rng)
-    fit, caps = cut_trees(problem, fit, trees, settings.max_clusters, shape, is_settled)
-
-    # Refine: with the counts settled, move indices until the evidence levels off.
-    settled = [group._replace(n_clusters="auto") for group in groups]
-    problem = dataclasses.replace(problem, groups=settled)
+        problem, least = screen(weighed.paired_problem(), rng)
+        searches = [Search(problem, rng, report, least) for _ in range(settings.n_init)]
+        search, fit = best_search(searches, earlier.leaves if earlier else None)
+    problem = search.problem
     report("refine", fit.labels)
-    refinement = refine(problem, reassessed(fit), settings.max_iter, settings.tol, rng)
-    if fit is not finest:
-        trees = [merge_tree(problem, refinement.fit, group) for group in settled]
-    unit, is_found = sums.tensor.least_magnitude, bool(search.significant)
-    return Outcome(problem, weighing, unit, refinement, trees, caps, is_found)
+    refinement = refine(problem, fit, settings.max_iter, settings.tol, rng)
+
+    fit, trees = refinement.fit, {}
+    for group in groups:
+        of_indices = index_points(*search.starts.spectrum(group))
+        points = of_indices, leaf_points(problem, fit, group, rng)
+        before = earlier.clusters[group.modes[0]] if earlier else None
+        trees[group] = coarsen(
+            problem,
+            fit,
+            group,
+            points,
+            least.get(group, 1),
+            search.is_unfinished[group],
+            before,
+            rng,
+        )
+    counts, caps = capped(
+        {g: trees[g].count for g in groups}, settings.max_clusters, shape
+    )
+    trees = {group: trees[group]._replace(count=counts[group]) for group in groups}
+    return Outcome(weighed, problem, refinement, trees, caps, bool(search.significant))

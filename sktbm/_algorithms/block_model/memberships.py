@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import reassessed
 from sktbm._algorithms.block_model.mixture import Mixture, Rows, likeliest, of_indices
-from sktbm._algorithms.block_model.partition import Fit, Group
+from sktbm._algorithms.block_model.partition import Fit, Group, indicator
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._tensor.export import index_dtype
 
@@ -28,7 +28,7 @@ def posterior(
     # Among very many clusters, a row with nothing to go by has met none.
     unplaced = scores[:, 0] == -np.inf
     best[unplaced] = np.argsort(-mixture.sizes, kind="stable")[:n_kept]
-    scores[unplaced] = mixture.size_power * np.log(mixture.sizes[best[unplaced]])
+    scores[unplaced] = np.log(mixture.sizes[best[unplaced]])
     scores = scores - scores[:, :1]
     if labels is not None:
         # A move that was not made, such as that of a last member, becomes a near tie.
@@ -62,7 +62,7 @@ def count_overlap(problem: Problem, fit: Fit, group: Group) -> float:
     """
     if not problem.has_joint(group):
         return 1.0
-    unsplit = reassessed(fit.merged(group, np.zeros(fit.count(group), dtype=np.intp)))
+    unsplit = reassessed(fit.unsplit(group))
     both = zip(fit.cores_of(group), unsplit.cores_of(group), strict=True)
     gains = [max(core.evidence - rest.evidence, 0) for core, rest in both]
     return sum(gains) / max(gains) if any(gains) else 1.0
@@ -71,3 +71,31 @@ def count_overlap(problem: Problem, fit: Fit, group: Group) -> float:
 def certain(size: int) -> sp.csr_array:
     """Give the memberships of a single cluster."""
     return sp.csr_array(np.ones((size, 1)))
+
+
+def join_memberships(memberships: sp.csr_array, parents: np.ndarray) -> sp.csr_array:
+    """Add up memberships by parent. That of the likeliest child stays likeliest."""
+    joined = sp.csr_array(memberships @ indicator(parents).T)
+    joined.sort_indices()
+    if joined.nnz == memberships.nnz:
+        return joined
+    return led_by(joined, parents[likeliest_of(memberships)[0]])
+
+
+def led_by(memberships: sp.csr_array, labels: np.ndarray) -> sp.csr_array:
+    """Lower, in place, each row's other memberships to just under that of its label."""
+    rows = memberships.tocoo().row
+    is_home = memberships.indices == labels[rows]
+    most = np.bincount(rows, memberships.data * is_home)[rows]
+    weights = np.where(is_home, most, np.minimum(memberships.data, most * (1 - 1e-9)))
+    memberships.data = weights / np.bincount(rows, weights)[rows]
+    return memberships
+
+
+def likeliest_of(memberships: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's likeliest cluster and its probability; zeros for an empty row."""
+    rows, largest = memberships.tocoo().row, memberships.max(axis=1).toarray().ravel()
+    is_best = memberships.data == largest[rows]
+    labels = np.zeros(len(largest), dtype=np.intp)
+    labels[rows[is_best][::-1]] = memberships.indices[is_best][::-1]
+    return labels, largest

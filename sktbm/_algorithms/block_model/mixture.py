@@ -55,8 +55,6 @@ class Mixture(NamedTuple):
     masses: np.ndarray
     totals: np.ndarray
     sizes: np.ndarray
-    # The weight of a cluster's log size, as a prior, beside the events' log likelihood.
-    size_power: float
     # For each role.
     weights: np.ndarray
     concentrations: np.ndarray
@@ -92,8 +90,8 @@ Joined = tuple[sp.csr_array, list[np.ndarray]]
 def profiles_of(problem: Problem, labels: Labels, group: Group) -> Joined:
     """Sum a group's slices by the other modes' clusters, in all its pairs at once."""
     matrices, columns = [], []
-    if problem.pairs:
-        pairs, partners = problem.adjacency(group)
+    pairs, partners = problem.adjacency(group)
+    if partners:
         columns = [np.arange(labels[mode].max() + 1)[None] for mode in partners]
         firsts = np.cumsum([0, *(part.size for part in columns)])
         bins = [labels[mode] + firsts[place] for place, mode in enumerate(partners)]
@@ -119,12 +117,8 @@ def as_mixture(
     labels: np.ndarray,
     shares: np.ndarray,
     masses: Sequence[Sequence[np.ndarray]],
-    by_size: bool,
 ) -> tuple[Rows, Mixture]:
-    """Sum the `profiles`, which are used up, by cluster; `masses` go by role and axis.
-
-    With `by_size`, large clusters attract rows.
-    """
+    """Sum the `profiles`, which are used up, by cluster; `masses` go by role and axis."""
     matrix, columns = profiles
     _, axes, weights = zip(*roles, strict=True)
     cores = [cores[role.relation] for role in roles]
@@ -149,7 +143,6 @@ def as_mixture(
         group_masses,
         totals,
         np.bincount(labels).astype(np.float64),
-        float(by_size),
         np.array(weights, dtype=np.float64),
         concentrations,
         totals.sum(axis=1),
@@ -171,14 +164,11 @@ def of_indices(
             [r.shares[role.axis] for r, role in zip(relations, roles, strict=True)]
         ),
         [relation.masses(labels) for relation in relations],
-        not group.given,
     )
 
 
-def of_clusters(
-    cores: Sequence[Core], roles: Sequence[Role]
-) -> tuple[Rows, Mixture, list[np.ndarray]]:
-    """Do the same on the cores, with a row per cluster; give the columns too."""
+def cluster_profiles(cores: Sequence[Core], roles: Sequence[Role]) -> Joined:
+    """Unfold the cores along their roles, with a row per cluster."""
     cells, sums, columns, width = [], [], [], 0
     for place, axis, _ in roles:
         core = cores[place]
@@ -192,13 +182,18 @@ def of_clusters(
         sums.append(core.sums)
         columns.append(known)
         width += known.shape[1]
+    shape = len(core.masses[axis]), width
+    return sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), shape), columns
+
+
+def of_clusters(
+    cores: Sequence[Core], roles: Sequence[Role]
+) -> tuple[Rows, Mixture, list[np.ndarray]]:
+    """Do as `of_indices` on the cores, with a row per cluster; give the columns too."""
     masses = [cores[role.relation].masses for role in roles]
     shares = np.array([cores[place].masses[axis] for place, axis, _ in roles])
-    count = shares.shape[1]
-    matrix = sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), (count, width))
-    profiles = matrix, columns
-    view = as_mixture(profiles, roles, cores, np.arange(count), shares, masses, True)
-    return *view, columns
+    profiles, clusters = cluster_profiles(cores, roles), np.arange(shares.shape[1])
+    return *as_mixture(profiles, roles, cores, clusters, shares, masses), profiles[1]
 
 
 def likeliest(
@@ -309,7 +304,7 @@ def _log_gains(mixture: Mixture, n_kept: int) -> _Gains:
         clusters=np.empty(starts[-1], dtype=np.uint32),
         logs=np.empty(starts[-1]),
         floors=np.zeros(len(mixture.roles)),
-        log_sizes=mixture.size_power * np.log(mixture.sizes),
+        log_sizes=np.log(mixture.sizes),
         intensities=_intensities(mixture),
     )
     _fill_gains(mixture, gains, np.empty(n_kept + 1, np.int32), np.empty(n_kept + 1))
@@ -397,7 +392,7 @@ def _rate_home(
             shrunk = _shrunk(intensity, mixture.concentrations[role], n_events)
             score -= share * (weights[role] * shrunk)
         ranking.best[row, 0] = home
-        ranking.scores[row, 0] = mixture.size_power * math.log(sizes[home] - 1) + score
+        ranking.scores[row, 0] = math.log(sizes[home] - 1) + score
 
 
 @compiled

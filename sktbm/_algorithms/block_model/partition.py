@@ -55,8 +55,8 @@ class Core(NamedTuple):
     def merged(self, group: Group, parents: np.ndarray) -> "Core":
         """Put each cluster of a group into its parent, with no pass over the data."""
         labels = [
-            parents if mode in group.modes else np.arange(len(own))
-            for mode, own in zip(self.modes, self.masses, strict=True)
+            parents if mode in group.modes else np.arange(len(masses))
+            for mode, masses in zip(self.modes, self.masses, strict=True)
         ]
         coords, sums = sum_blocks(self.coords, self.sums, labels=labels)
         masses = list(map(np.bincount, labels, self.masses))
@@ -82,6 +82,10 @@ class Fit(NamedTuple):
         lacks = set(group.modes).isdisjoint
         return [core for core in self.cores if not lacks(core.modes)]
 
+    def unsplit(self, group: Group) -> "Fit":
+        """Give a group one cluster; the evidence is left unknown."""
+        return self.merged(group, np.zeros(self.count(group), dtype=np.intp))
+
     def merged(self, group: Group, parents: np.ndarray) -> "Fit":
         """Put each cluster of a group into its parent; the evidence is left unknown."""
         labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
@@ -92,14 +96,14 @@ class Fit(NamedTuple):
 
 def count_blocks(tensor: Tensor, labels: Labels) -> MemoryTensor:
     """Sum the entries by block, into a tensor in memory: one pass."""
-    shape = [int(own.max()) + 1 for own in labels]
+    shape = [int(clusters.max()) + 1 for clusters in labels]
     return MemoryTensor(*tensor.block_sums(labels), shape, tensor.n_threads)
 
 
-def relabelled(labels: Labels, group: Group, own: np.ndarray) -> Labels:
+def relabelled(labels: Labels, group: Group, new: np.ndarray) -> Labels:
     """Replace the labels of a group, closing the gaps that unused ones leave."""
-    own = consecutive(own)
-    return [own if mode in group.modes else old for mode, old in enumerate(labels)]
+    new = consecutive(new)
+    return [new if mode in group.modes else old for mode, old in enumerate(labels)]
 
 
 def consecutive(labels: np.ndarray) -> np.ndarray:
@@ -116,9 +120,20 @@ def indicator(labels: np.ndarray) -> sp.csr_array:
     )
 
 
+def mean_points(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Average the points of each cluster."""
+    members = indicator(labels).astype(points.dtype)
+    return members @ points / np.bincount(labels)[:, None]
+
+
+def narrowed(numbers: np.ndarray) -> np.ndarray:
+    """Give whole numbers the smallest signed type with room to spare, for storing."""
+    return numbers.astype(np.min_scalar_type(-2 * int(numbers.max(initial=0)) - 2))
+
+
 def padded(array: np.ndarray, size: int, fill: float) -> np.ndarray:
     """Lengthen an array to `size`, if it is shorter."""
-    return np.pad(array, (0, max(size - len(array), 0)), constant_values=fill)
+    return np.append(array, np.full(max(size - len(array), 0), fill))
 
 
 def product_at(vectors: Sequence[np.ndarray], coords: np.ndarray) -> np.ndarray:

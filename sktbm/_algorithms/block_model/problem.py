@@ -38,6 +38,8 @@ class Problem:
     # The modes that can be permuted within their group without changing the tensor.
     mirrored: set[int]
     n_threads: int
+    # The pairs that the screen left out.
+    dropped: Sequence[Relation] = ()
     matrices: dict[tuple[int, ...], sp.csr_array] = dataclasses.field(
         default_factory=dict
     )
@@ -57,7 +59,38 @@ class Problem:
 
     def has_joint(self, group: Group) -> bool:
         """Tell whether the joint tensor speaks about a group, beside the pairs."""
-        return bool(self.pairs and self.joint and group.axes(self.joint.modes))
+        has_pair = any(group.axes(pair.modes) for pair in self.pairs)
+        return bool(has_pair and self.joint and group.axes(self.joint.modes))
+
+    def repeated_with(self, mode: int) -> set[int]:
+        """Give the modes of the pairs with `mode` that have repeats."""
+        pairs = (pair for pair in (*self.pairs, *self.dropped) if pair.has_repeats)
+        return {other for pair in pairs if mode in pair.modes for other in pair.modes}
+
+    def echoes_ties(self, pair: Relation) -> bool:
+        """Tell whether a pair's cells depend on each other through recurring ties.
+
+        A node's counts by time do, if its ties persist; and so do a hyperedge's pairs.
+        """
+        return any(
+            len(group.axes(list(self.repeated_with(group.modes[0])))) > 1
+            for group in self.groups
+            if 0 < len(group.axes(pair.modes)) < len(group.modes)
+        )
+
+    def trusts_joint(self, group: Group) -> bool:
+        """Tell whether the joint tensor's cells are independent witnesses of a group.
+
+        A pair that varies more than they explain either shows clusters itself, or has
+        repeats, which the joint tensor would take for clusters. Those of a sparse pair
+        are ties that recur, which any mode may follow.
+        """
+        modes = set(self.joint.modes) if self.joint else set()
+        return not modes.isdisjoint(group.modes) and not any(
+            pair.has_repeats and (pair.is_sparse or group.axes(pair.modes))
+            for pair in (*self.pairs, *self.dropped)
+            if modes.issuperset(pair.modes)
+        )
 
     def roles(self, group: Group) -> list[Role]:
         """List the axes that a group has; of mirror images, one stands for all."""
@@ -79,14 +112,22 @@ class Problem:
         ]
         if group.modes not in self.matrices:
             blocks = [as_matrix(pair, axis) for pair, axis in sides]
-            self.matrices[group.modes] = sp.hstack(blocks, format="csr")
+            empty = sp.csr_array((self.size(group), 0), dtype=np.float32)
+            self.matrices[group.modes] = sp.hstack(blocks or [empty], format="csr")
         return self.matrices[group.modes], [p.modes[1 - axis] for p, axis in sides]
+
+    def paired(self, group: Group) -> "Problem":
+        """Pose a group's pairs alone: the kept ones, or else the dropped ones."""
+        pairs = [pair for pair in self.pairs if group.axes(pair.modes)]
+        matrices = self.matrices if pairs else {}
+        pairs = pairs or [pair for pair in self.dropped if group.axes(pair.modes)]
+        return dataclasses.replace(self, pairs=pairs, joint=None, matrices=matrices)
 
     def labels(self, by_group: Sequence[np.ndarray]) -> Labels:
         """Give each mode its group's labels; unclustered, each index is a cluster."""
         labels = [np.arange(size) for size in self.shape]
-        for group, own in zip(self.groups, by_group, strict=True):
-            labels = relabelled(labels, group, own)
+        for group, clusters in zip(self.groups, by_group, strict=True):
+            labels = relabelled(labels, group, clusters)
         return labels
 
     def one_cluster(self) -> Labels:

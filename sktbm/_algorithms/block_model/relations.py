@@ -8,6 +8,7 @@ import numpy as np
 from sktbm._algorithms.block_model.diagonal import impute, imputed_blocks, pairs_of
 from sktbm._algorithms.block_model.dispersion import Dispersion
 from sktbm._algorithms.block_model.partition import Core, Group, Labels
+from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._tensor import Tensor
 from sktbm._tensor.blocks import add_blocks
 
@@ -21,8 +22,12 @@ class Relation:
 
     # The share of the entries that went into the sums; less for a vast lazy tensor.
     coverage = 1.0
-    # If the sums are damped: for each axis, the size of an observation at each index.
-    units: list[np.ndarray] | None = None
+    # How the sums were turned into events, if they were.
+    events: EventScale | None = None
+    # Whether one mode of a pair determines the other.
+    is_tied = False
+    # Whether a pair's sums vary more around independence than the cells explain.
+    has_repeats = False
 
     def __init__(
         self,
@@ -42,24 +47,25 @@ class Relation:
         self.copies = math.prod(math.factorial(len(g.axes(modes))) for g in symmetric)
         self.dispersion = Dispersion(tensor, self.shares, self.diagonals, step, prior)
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether most cells are empty."""
+        return 2 * self.tensor.n_entries < self.dispersion.n_cells
+
     def masses(self, labels: Labels) -> list[np.ndarray]:
         """Give each cluster's share of each axis."""
         return list(map(np.bincount, (labels[m] for m in self.modes), self.shares))
 
     def core(self, labels: Labels) -> Core:
         """Sum the entries by block, and fill in the diagonals: one pass."""
-        own, masses = [labels[mode] for mode in self.modes], self.masses(labels)
-        blocks = self.tensor.block_sums(own)
+        by_axis, masses = [labels[mode] for mode in self.modes], self.masses(labels)
+        blocks = self.tensor.block_sums(by_axis)
         if self.diagonals:
             # Less than half an event would only make a rightly empty block dear.
             least = self.tensor.least_magnitude / 2
-            filled = (imputed_blocks(d, own, masses, least) for d in self.diagonals)
+            filled = (imputed_blocks(d, by_axis, masses, least) for d in self.diagonals)
             blocks = add_blocks(blocks, *filled)
         return Core(self.modes, *blocks, masses, self.copies)
-
-    def dispersion_around(self, labels: Labels) -> float:
-        """Estimate the dispersion around the blocks of `labels`, with no prior."""
-        return self.dispersion.around(self.core(labels), labels, prior_cells=1e-9)
 
 
 def are_sampled(pairs: Sequence[Relation]) -> bool:

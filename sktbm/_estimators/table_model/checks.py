@@ -96,7 +96,7 @@ def check_cut(n_clusters: Any, clusters: TableClusters) -> list[int]:
 
 
 def learn_vocabularies(
-    table: Table, bins: list[Bins | None], given: Container[int]
+    table: Table, bins: list[Bins | None], given: Container[int], is_named: bool
 ) -> list[Vocabulary]:
     """Count the values of each column; the modes in `given` have the user's bins."""
     layout = table.layout
@@ -111,9 +111,11 @@ def learn_vocabularies(
             f"The weight column {layout.values!r} is 0 in every row. Choose another, "
             "or leave out values to count the rows."
         )
+    # An id that the user names beside several columns stands for a row's thing.
+    are_things = is_named and sum(not column.is_nearly_unique for column in own) > 1
     for mode, (column, vocabulary) in enumerate(zip(layout.modes, own, strict=True)):
         is_label = is_categorical(table.head, column)
-        if fault := _find_fault(vocabulary, mode in given, is_label):
+        if fault := _find_fault(vocabulary, mode in given, is_label, are_things):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
     return share_all(own, layout)
 
@@ -135,7 +137,29 @@ def limit_counts(
     return limited
 
 
-def _find_fault(own: Vocabulary, has_rule: bool, is_label: bool) -> str | None:
+def warn_of_sessions(clusters: TableClusters) -> None:
+    """Warn where a column of times falls into so many clusters that each is a moment."""
+    for mode, column in enumerate(clusters.layout.modes):
+        times, count = clusters.vocabularies[mode], clusters.counts[mode]
+        is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
+        if (
+            is_cycle
+            and clusters.asked[mode] == "auto"
+            and count > max(times.size / 4, 24)
+        ):
+            warnings.warn(
+                f"Column {column!r} has {count} clusters for its {times.size} bins. Rows "
+                "that come in sessions do that, since a session spills into the next "
+                "bin, and the other columns' clusters may then only tell who came at "
+                "the same moment. Keep one time per session, give the column coarser "
+                "bins, or leave it out of columns.",
+                stacklevel=3,
+            )
+
+
+def _find_fault(
+    own: Vocabulary, has_rule: bool, is_label: bool, are_things: bool
+) -> str | None:
     """Say why a column will not help, and what to do."""
     if have_lost_digits(own.keys):
         return (
@@ -151,7 +175,7 @@ def _find_fault(own: Vocabulary, has_rule: bool, is_label: bool) -> str | None:
     is_kept = own.bins is None and not has_rule
     if is_kept and (message := reading_warning(own.keys, own.n_rows[:-1], is_label)):
         return message
-    if own.is_nearly_unique:
+    if own.is_nearly_unique and not are_things:
         return (
             f"has a new value in nearly every row: {own.size:,} in "
             f"{counted(int(own.n_rows.sum()), 'row')}. Values are grouped by the rows "

@@ -240,8 +240,11 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             bins = [own.bins for own in earlier.vocabularies]
         else:
             bins = settle_bins(table, rules)
-        vocabularies = checks.learn_vocabularies(table, bins, rules)
+        vocabularies = checks.learn_vocabularies(
+            table, bins, rules, self.columns is not None
+        )
         clusters = fit_clusters(self, table, vocabularies, counts, earlier)
+        checks.warn_of_sessions(clusters)
         binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}
         kept, library = [c for c in layout.modes if c not in binned], library_of(X)
         self._finish_fit(

@@ -2,14 +2,12 @@
 
 import dataclasses
 import hashlib
-import operator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sktbm._algorithms.block_model.partition import Group, count_blocks
-from sktbm._algorithms.block_model.warm_start import Earlier
 from sktbm._algorithms.table_clusters import TableClusters, leaf_orders
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
@@ -51,13 +49,13 @@ def fit_clusters(
     digest = _digest(tensor, vocabularies, asked, settings)
     start = None
     if earlier:
-        known = zip(earlier.asked, earlier.counts, strict=True)
-        is_settled = all(map(operator.contains, known, asked))
-        start = Earlier(earlier_labels(earlier, vocabularies), is_settled)
-        is_known = all((labels >= 0).all() for labels in start.labels)
+        start = earlier_labels(earlier, vocabularies)
+        is_known = all((labels >= 0).all() for labels in start.clusters)
         if is_known and digest == earlier.digest:
             return dataclasses.replace(earlier, vocabularies=vocabularies)
-    fitted = run_fit(owner, tensor, groups, settings, start)
+    n_rows = vocabularies[0].n_rows.sum() // len(layout.groups[0])
+    n_weighted_rows = 0 if layout.values is None else int(n_rows)
+    fitted = run_fit(owner, tensor, groups, settings, start, n_weighted_rows)
     # One count for all columns is only a cap.
     named = [] if is_integer(owner.n_clusters) else groups
     warn_about(fitted, named, settings, layout.modes, stacklevel=4)
@@ -67,7 +65,7 @@ def fit_clusters(
         before = np.full(len(labels), -1), np.empty(0), 0
         if earlier and start:
             before = (
-                start.labels[mode],
+                start.clusters[mode],
                 earlier.numbers_of(mode),
                 earlier.n_used_in(mode),
             )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._algorithms.block_model.fitting import Earlier
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout
@@ -37,11 +38,14 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
             raise _changed("bins")
 
 
-def earlier_labels(
-    earlier: TableClusters, vocabularies: list[Vocabulary]
-) -> list[np.ndarray]:
-    """Give each value's earlier cluster, or -1 if it is new."""
-    return [earlier.of_values(own, mode) for mode, own in enumerate(vocabularies)]
+def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Earlier:
+    """Give each value's earlier leaf and cluster, or -1 if it is new."""
+    leaves, clusters = [], []
+    for mode, values in enumerate(vocabularies):
+        indices = earlier.vocabularies[mode].find(values, earlier.layout.modes[mode])
+        leaves.append(np.append(earlier.model.leaves.labels[mode], -1)[indices])
+        clusters.append(np.append(earlier.labels[mode], -1)[indices])
+    return Earlier(leaves, clusters)
 
 
 def inherit_numbers(

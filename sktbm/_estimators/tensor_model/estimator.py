@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.fitted.expectation import fit_means
-from sktbm._algorithms.block_model.fitted.model import likeliest_of
+from sktbm._algorithms.block_model.fitted.expectation import fit_means, scale_of_means
 from sktbm._algorithms.block_model.fitted.stored import to_state
+from sktbm._algorithms.block_model.memberships import likeliest_of
 from sktbm._algorithms.block_model.parameters import fetched
 from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
@@ -210,15 +210,18 @@ class TensorBlockModel(
         tensor = fetched(tensor)
         fitted = run_fit(self, tensor, groups, settings)
         model = fitted.model
-        means = fit_means(tensor, model, fitted.weighing, settings.degree_correction)
+        weighing = scale_of_means(tensor, model.leaves, settings.counts)
+        means, dispersion = fit_means(
+            tensor, model, weighing, settings.degree_correction, fitted.n_events
+        )
         for name in "memberships_", "core_":
             self.__dict__.pop(name, None)
         self.mode_labels_ = model.labels
         self.labels_ = model.labels[mode]
         self.n_clusters_ = model.counts
         self.activity_ = means.activity
-        self.counts_ = fitted.weighing.counts
-        self.dispersion_ = fitted.dispersion
+        self.counts_ = weighing.counts
+        self.dispersion_ = dispersion
         self.lower_bounds_ = np.array(fitted.bounds)
         self.lower_bound_ = fitted.bounds[-1]
         self.n_iter_ = max(len(fitted.bounds) - 1, 1)

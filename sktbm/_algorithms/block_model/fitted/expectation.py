@@ -6,23 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing
+from sktbm._algorithms.block_model.fitted.leaves import Leaves
 from sktbm._algorithms.block_model.fitted.model import FittedModel
 from sktbm._algorithms.block_model.partition import (
     count_blocks,
     indicator,
     product_at,
 )
+from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.transforms import split_signs
 
 # Cells are taken in batches that reach about this many blocks.
 _BATCH = 1 << 20
-OVERFLOW = (
-    "The values of X are so large that the fitted means overflow. Scale them down, or "
-    'use counts="auto".'
-)
 
 
 class Means(NamedTuple):
@@ -46,10 +43,34 @@ class Means(NamedTuple):
         return np.concatenate([_average(part, self.core, factors) for part in parts])
 
 
+def scale_of_means(tensor: Tensor, leaves: Leaves, counts: str) -> Weighing:
+    """Give the fit's weighing; for "auto", none if the leaves explain the counts."""
+    weighing = leaves.weighing
+    if counts != "auto" or not weighing.events or tensor.is_signed:
+        return weighing
+    plain = Weighing("raw", exponent=weighing.exponent)
+    weights = plain.apply(tensor)
+    core = count_blocks(weights, leaves.labels)
+    spreads = [
+        np.bincount(labels, (degrees / np.maximum(masses[labels], 1e-300)) ** 2)
+        for labels, degrees, masses in zip(
+            leaves.labels, weights.degrees, core.degrees, strict=True
+        )
+    ]
+    fitted = core.values**2 @ product_at(spreads, core.coords)
+    residual = weights.slice_sums(0, power=2).sum() - fitted
+    is_poisson = residual <= 2 * weights.least_magnitude * core.values.sum()
+    return plain if is_poisson else weighing
+
+
 def fit_means(
-    tensor: Tensor, model: FittedModel, weighing: Weighing, degree_correction: bool
-) -> Means:
-    """Fit the means to all entries, those on the diagonals too."""
+    tensor: Tensor,
+    model: FittedModel,
+    weighing: Weighing,
+    degree_correction: bool,
+    n_events: float,
+) -> tuple[Means, float]:
+    """Fit the means to all entries, diagonals too; give the weight of an event too."""
     order, labels = tensor.order, model.labels
     weights = weighing.apply(split_signs(tensor) if tensor.is_signed else tensor)
     activity = [np.ones(size) for size in tensor.shape]
@@ -67,12 +88,17 @@ def fit_means(
     if tensor.is_signed:
         sums = np.where(core.coords[order], -sums, sums)
     volumes = product_at(list(map(np.bincount, labels)), coords)
+    exponent = 0 if weighing.events else weighing.exponent
     with np.errstate(over="ignore"):
-        means = np.ldexp(sums / volumes, weighing.exponent)
-    if not np.isfinite(means).all():
-        raise ValueError(OVERFLOW)
+        means = np.ldexp(sums / volumes, exponent)
+        dispersion = np.ldexp(core.values.sum() / n_events, exponent) if n_events else 1
+    if not np.isfinite([dispersion, np.abs(means).max(initial=0)]).all():
+        raise ValueError(
+            "The values of X are so large that the fitted means overflow. Scale them "
+            'down, or use counts="auto".'
+        )
     core = MemoryTensor(coords, means, core.shape[:order]).aggregate(range(order))
-    return Means(activity, loadings, core)
+    return Means(activity, loadings, core), float(dispersion)
 
 
 def _relative_to_clusters(

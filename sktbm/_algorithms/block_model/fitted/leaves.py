@@ -1,44 +1,53 @@
 """The finest clusters of a fit, among which any slice is placed by its entries."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing, damp, observation_sizes
+from sktbm._algorithms.block_model.coarsen.parts import Parts
+from sktbm._algorithms.block_model.fitted.earlier import damp
 from sktbm._algorithms.block_model.memberships import certain, posterior
 from sktbm._algorithms.block_model.mixture import Rows, of_clusters, side_by_side
 from sktbm._algorithms.block_model.partition import Core, Labels, padded
 from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._tensor import Tensor
 from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.transforms import split_signs
 
 
 class FittedRelation(NamedTuple):
-    """A relation's core, and how the tensor's sums were weighed for it."""
+    """How the tensor's sums down to some `modes` are weighed, and their core."""
 
-    core: Core
+    modes: tuple[int, ...]
+    # None for a pair that showed nothing, but gave points.
+    core: Core | None
     # The weight that counts as 1.
-    scale: float
-    # If the sums were damped: for each axis, the size of an observation at each index.
-    units: list[np.ndarray] | None
+    scale: float = 1.0
+    events: EventScale | None = None
+    # Release 0.4.0 damped a pair by these, for each index of the mode that it knew.
+    units: np.ndarray | None = None
 
 
 class Placing(NamedTuple):
     """What places the slices of a group's modes."""
 
     roles: list[Role]
-    # The members of each leaf, and the weight of their log as a prior.
+    # The members of each leaf.
     sizes: np.ndarray
-    size_power: float = 1.0
     # How many times the roles say the same.
     overlap: float = 1.0
     # Whether the roles of one mode stand for all, as in an undirected network.
     is_mirrored: bool = False
     # Without degree correction, each slice's share of its mode; else 0.
     even_share: float = 0.0
+    # If the leaves were split: their parts, and the roles whose rows give points.
+    parts: Parts | None = None
+    point_roles: list[Role] | None = None
 
 
 class Leaves(NamedTuple):
@@ -60,60 +69,98 @@ class Leaves(NamedTuple):
         mode, tensor = next(iter(slices.items()))
         placing = self.placings[mode]
         assert placing is not None
-        if len(placing.sizes) == 1:
-            return certain(tensor.shape[mode])
-        weighed = {mode: self._weighed(tensor, mode) for mode, tensor in slices.items()}
-        cores = [relation.core for relation in self.relations]
-        n_images = len(slices) if placing.is_mirrored else 1
-        roles, modes = [], []
+        weighed = {
+            mode: self.weighing.apply(
+                split_signs(tensor) if self.is_signed else tensor, mode
+            )
+            for mode, tensor in slices.items()
+        }
+        memberships = certain(tensor.shape[mode])
+        if len(placing.sizes) > 1:
+            memberships = self._among_leaves(placing, weighed)
+        if placing.parts and placing.point_roles:
+            rows = [self._rows(placing, role, weighed) for role in placing.point_roles]
+            return placing.parts.divide(memberships, side_by_side(rows))
+        return memberships
+
+    def _among_leaves(
+        self, placing: Placing, slices: Mapping[int, Tensor]
+    ) -> sp.csr_array:
+        roles, views = [], []
         for role in placing.roles:
-            for mode in slices:
-                if placing.is_mirrored or cores[role.relation].modes[role.axis] == mode:
-                    roles.append(role._replace(weight=role.weight / n_images))
-                    modes.append(mode)
+            found = self._sums(placing, role, slices)
+            roles += [role._replace(weight=role.weight / max(len(found), 1))] * len(
+                found
+            )
+            views += found
+        mode, tensor = next(iter(slices.items()))
+        cores: list[Any] = [relation.core for relation in self.relations]
         _, mixture, columns = of_clusters(cores, roles)
-        mixture = mixture._replace(
-            sizes=np.array(placing.sizes, dtype=float), size_power=placing.size_power
-        )
-        views = map(self._profiles, [weighed[m] for m in modes], modes, roles, columns)
-        matrices, shares = zip(*views, strict=True)
+        mixture = mixture._replace(sizes=np.array(placing.sizes, dtype=float))
+        profiles = [
+            self._profiles(sums, cores[role.relation], role.axis, known)
+            for sums, role, known in zip(views, roles, columns, strict=True)
+        ]
+        matrices, shares = zip(*profiles, strict=True)
         matrix = side_by_side(matrices)
         rows = Rows(matrix.indptr, matrix.indices, matrix.data, np.array(shares))
         if placing.even_share:
             rows.shares[:] = placing.even_share
         return posterior(rows, mixture, placing.overlap, tensor.n_threads)
 
-    def _weighed(self, tensor: Tensor, mode: int) -> Tensor:
-        tensor = split_signs(tensor) if self.is_signed else tensor
-        unit, layers = self.weighing.unit, self.weighing.layers
-        if np.ndim(unit) and layers == mode:
-            unit = tensor.slice_minima(mode)
-        elif np.ndim(unit):
-            unit = padded(unit, tensor.shape[layers], unit.min())
-        return self.weighing._replace(unit=unit).apply(tensor)
+    def _sums(
+        self, placing: Placing, role: Role, slices: Mapping[int, Tensor]
+    ) -> list[Tensor]:
+        """Sum and weigh the slices that can take a role."""
+        relation, found = self.relations[role.relation], []
+        taken = relation.modes[role.axis]
+        for mode in slices if placing.is_mirrored else slices.keys() & {taken}:
+            modes = [{taken: mode, mode: taken}.get(m, m) for m in relation.modes]
+            sums = slices[mode]
+            sums = sums if modes == list(range(sums.order)) else sums.aggregate(modes)
+            sums = sums.map_entries(partial(_divide, scale=relation.scale))
+            if relation.events:
+                sums = relation.events.apply(sums, role.axis)
+            if relation.units is not None and sums.n_entries:
+                sums = damp(sums, role.axis, relation.units)
+            found.append(sums)
+        return found
+
+    def _rows(
+        self, placing: Placing, role: Role, slices: Mapping[int, Tensor]
+    ) -> sp.csr_array:
+        """Give the slices' rows in a pair, over the indices of the fit."""
+        mode, tensor = next(iter(slices.items()))
+        partner = self.relations[role.relation].modes[1 - role.axis]
+        shape = tensor.shape[mode], len(self.labels[partner])
+        rows = sp.csr_array(shape)
+        for sums in (found := self._sums(placing, role, slices)):
+            pair = sums.pair_sums(role.axis, 1 - role.axis)
+            rows += sp.csr_array((pair.values, pair.coords), pair.shape)[
+                :, : shape[1]
+            ] / len(found)
+        return rows
 
     def _profiles(
-        self, tensor: Tensor, mode: int, role: Role, columns: np.ndarray
+        self, sums: Tensor, core: Core, axis: int, columns: np.ndarray
     ) -> tuple[sp.csr_array, np.ndarray]:
         """Count each slice's events in a role's `columns`, and give its share."""
-        (core, scale, units), axis = self.relations[role.relation], role.axis
-        swapped = {core.modes[axis]: mode, mode: core.modes[axis]}
-        modes = [swapped.get(other, other) for other in core.modes]
-        sums = tensor if modes == list(range(tensor.order)) else tensor.aggregate(modes)
-        if units is not None and sums.n_entries:
-            known = scale * padded(units[1 - axis], sums.shape[1 - axis], 1)
-            sizes = [known, known]
-            least = scale * units[1 - axis].min()
-            sizes[axis] = np.maximum(observation_sizes(sums, axis), least)
-            sums, scale = damp(sums, sizes), 1
         labels = [
-            padded(self.labels[other], size, len(masses))
-            for other, size, masses in zip(modes, sums.shape, core.masses, strict=True)
+            padded(self.labels[mode], size, len(masses))
+            for mode, size, masses in zip(
+                core.modes, sums.shape, core.masses, strict=True
+            )
         ]
         profiles, cells = sums.profiles(labels, axis)
         places = locate_cells(cells, columns)
         seen = profiles[:, np.flatnonzero(places >= 0)]
         indices = places[places >= 0].astype(seen.indices.dtype)[seen.indices]
-        events = seen.data / (scale * core.dispersion), indices, seen.indptr
-        shares = profiles.sum(axis=1) / (scale * core.sums.sum())
+        events = seen.data / core.dispersion, indices, seen.indptr
+        shares = profiles.sum(axis=1) / core.sums.sum()
         return sp.csr_array(events, (seen.shape[0], columns.shape[1])), shares
+
+
+def _divide(
+    coords: np.ndarray, values: np.ndarray, *, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
+    return coords, values / np.float64(scale)

@@ -10,7 +10,12 @@ from scipy.special import logsumexp
 from sktbm._algorithms.block_model.fitted.chow_liu import tree_log_lifts
 from sktbm._algorithms.block_model.fitted.margins import margin_shares
 from sktbm._algorithms.block_model.fitted.smoothing import PairTree, fit_smoothing
-from sktbm._algorithms.block_model.partition import Labels, count_blocks, product_at
+from sktbm._algorithms.block_model.partition import (
+    Labels,
+    count_blocks,
+    narrowed,
+    product_at,
+)
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import distinct_cells, locate_cells
 from sktbm._tensor.threads import spans
@@ -46,10 +51,21 @@ class Lifts(NamedTuple):
     tree: PairTree | None = None
     # The weight of a typical entry.
     event: float = 1.0
+    # The share of the lifts that new events bear out, though these chose the labels.
+    trust: float = 1.0
 
     @classmethod
-    def fit(cls, tensor: Tensor, labels: Labels) -> "Lifts":
-        """Sum and smooth the blocks of a non-negative tensor."""
+    def fit(
+        cls,
+        tensor: Tensor,
+        labels: Labels,
+        probabilities: Sequence[np.ndarray] = (),
+        row_share: float = 0,
+    ) -> "Lifts":
+        """Sum and smooth the blocks of a non-negative tensor.
+
+        The labels have these `probabilities`. A weighted row is `row_share` of its cell.
+        """
         scaled = tensor.scaled_down(tensor.safe_exponent())
         sums = count_blocks(scaled, labels)
         core = MemoryTensor(sums.coords, sums.values / sums.values.sum(), sums.shape)
@@ -57,8 +73,16 @@ class Lifts(NamedTuple):
         bins = list(map(np.where, has_weight, labels, core.shape))
         if not tensor.n_entries:
             return cls(bins, core)
-        smoothed = fit_smoothing(scaled, labels, core)
-        return cls(bins, core, *smoothed, tensor.typical_magnitude())
+        smoothing, tree, gain = fit_smoothing(scaled, labels, core, row_share)
+        flattery = sum(
+            _flattery(scaled, mode, sureness, core.shape[mode] ** -row_share)
+            for mode, sureness in enumerate(probabilities)
+        )
+        # A little does no harm, and near the whole gain nothing is left.
+        trust = np.interp(flattery / gain, [0.15, 0.9], [1, 0]) if gain > 0 else 0
+        return cls(
+            bins, core, smoothing, tree, tensor.typical_magnitude(), float(trust)
+        )
 
     @property
     def is_sparse(self) -> bool:
@@ -68,14 +92,15 @@ class Lifts(NamedTuple):
     def joined(self, parents: Sequence[np.ndarray]) -> "Lifts":
         """Put each mode's clusters into their `parents`."""
         core = count_blocks(self.core, list(parents))
-        bins = list(map(np.take, map(np.append, parents, core.shape), self.bins))
+        bins = map(np.take, map(np.append, parents, core.shape), self.bins)
+        lifts = self._replace(bins=list(map(narrowed, bins)), core=core)
         if core.shape == self.core.shape:
-            return self._replace(bins=bins, core=core)
+            return lifts
         # The finer blocks stand in for the rows. A few heavy ones pass for a few
         # events, but joining never calls for more smoothing.
-        smoothing, tree = fit_smoothing(self.core, list(parents), core)
+        smoothing, tree, _ = fit_smoothing(self.core, list(parents), core)
         smoothing = min(smoothing, self.smoothing)
-        return Lifts(bins, core, smoothing, self.tree and tree, self.event)
+        return lifts._replace(smoothing=smoothing, tree=self.tree and tree)
 
     def of_blocks(self, modes: Sequence[int]) -> BlockLifts:
         """Give the blocks of some `modes`, with the others summed out."""
@@ -101,6 +126,8 @@ class Lifts(NamedTuple):
                 joint = np.log((1 - share) * margin_shares(core, distinct, is_known))
             joint -= _log_chances(core, distinct)
             logs = np.logaddexp(joint, np.log(share) + logs)
+        if self.trust < 1:
+            logs = np.log1p(self.trust * np.expm1(np.minimum(logs, 700)))
         n_telling = (is_known & (counts[:, None] > 1)).sum(axis=0)
         return np.where(n_telling > 1, logs, 0), places
 
@@ -117,14 +144,17 @@ class Lifts(NamedTuple):
                 "The values of X are too large beside the training ones. Use their "
                 "unit."
             )
-        gains = self._log_gains(mode, columns)
-        totals = n_events * np.log(self.smoothing)
+        smoothing = 1 - self.trust + self.trust * self.smoothing
+        gains = self._log_gains(mode, columns, smoothing)
+        totals = n_events * np.log(smoothing)
         for span in spans(len(totals), max(_BATCH // len(proportions), 1)):
             log_odds = (events[span] @ gains).toarray() + np.log(proportions)
             totals[span] += logsumexp(log_odds, axis=1)
         return np.where(n_events > 0, totals, 0), n_events
 
-    def _log_gains(self, mode: int, columns: np.ndarray) -> sp.csr_array:
+    def _log_gains(
+        self, mode: int, columns: np.ndarray, smoothing: float
+    ) -> sp.csr_array:
         """Give by column and cluster the log of a block's lift over an empty one's."""
         core = self.core
         count, masses = core.shape[mode], [np.append(mass, 1) for mass in core.degrees]
@@ -134,7 +164,7 @@ class Lifts(NamedTuple):
                 core = _with_margin(core, other)
         places = locate_cells(core.coords[others], columns)
         lift = core.values / np.maximum(product_at(masses, core.coords), 1e-300)
-        gains = np.log1p(lift * (1 / self.smoothing - 1))
+        gains = np.log1p(lift * (1 / smoothing - 1))
         cells = places[places >= 0], core.coords[mode, places >= 0]
         return sp.csr_array((gains[places >= 0], cells), (columns.shape[1], count))
 
@@ -142,6 +172,19 @@ class Lifts(NamedTuple):
 def to_lifts(logs: Any) -> np.ndarray:
     """Undo the log, within the range of floats."""
     return np.exp(np.clip(logs, -700, 700))
+
+
+def _flattery(
+    tensor: Tensor, mode: int, probabilities: np.ndarray, most: float
+) -> float:
+    """Give the log lift that an event gains from its part in choosing its index's label.
+
+    That is the label's doubt over the index's cells. Where a cell is one weighted row,
+    the rows that training lacks chose the label too, so it is at `most` so sure.
+    """
+    degrees, squares = tensor.degrees[mode], tensor.slice_sums(mode, power=2)
+    doubts = -np.log(np.minimum(probabilities, most))
+    return float(doubts @ (squares / np.maximum(degrees, 1e-300)) / degrees.sum())
 
 
 def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:

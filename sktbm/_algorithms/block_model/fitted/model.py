@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.fitted.dense_leaves import DenseLeaves
+from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
 from sktbm._algorithms.block_model.fitted.leaves import Leaves
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
-from sktbm._algorithms.block_model.partition import Labels, indicator
+from sktbm._algorithms.block_model.memberships import join_memberships, likeliest_of
+from sktbm._algorithms.block_model.partition import Labels
 from sktbm._tensor import Tensor
 
 
@@ -112,26 +113,3 @@ class FittedModel(NamedTuple):
             clusterings=list(map(Clustering.joined, self.clusterings, parents)),
             lifts=self.lifts and self.lifts.joined(parents),
         )
-
-
-def join_memberships(memberships: sp.csr_array, parents: np.ndarray) -> sp.csr_array:
-    """Add up memberships by parent. That of the likeliest child stays likeliest."""
-    joined = sp.csr_array(memberships @ indicator(parents).T)
-    joined.sort_indices()
-    if joined.nnz == memberships.nnz:
-        return joined
-    rows, labels = joined.tocoo().row, parents[likeliest_of(memberships)[0]]
-    is_home = joined.indices == labels[rows]
-    most = np.bincount(rows, joined.data * is_home)[rows]
-    joined.data = np.where(is_home, most, np.minimum(joined.data, most * (1 - 1e-9)))
-    joined.data /= np.bincount(rows, joined.data)[rows]
-    return joined
-
-
-def likeliest_of(memberships: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
-    """Give each row's likeliest cluster and its probability; zeros for an empty row."""
-    rows, largest = memberships.tocoo().row, memberships.max(axis=1).toarray().ravel()
-    is_best = memberships.data == largest[rows]
-    labels = np.zeros(len(largest), dtype=np.intp)
-    labels[rows[is_best][::-1]] = memberships.indices[is_best][::-1]
-    return labels, largest

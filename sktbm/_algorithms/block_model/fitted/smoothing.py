@@ -46,9 +46,13 @@ class PairTree(NamedTuple):
 
 
 def fit_smoothing(
-    tensor: Tensor, labels: Labels, core: MemoryTensor
-) -> tuple[float, PairTree | None]:
-    """Give the share of independence for a `core` that sums to 1; perhaps a tree."""
+    tensor: Tensor, labels: Labels, core: MemoryTensor, row_share: float = 0
+) -> tuple[float, PairTree | None, float]:
+    """Give the share of independence for a `core` that sums to 1; perhaps a tree.
+
+    Last comes the mean log lift of an event that is left out, less two standard errors.
+    Such an event is at least `row_share` of its cell.
+    """
     total = tensor.degrees[0].sum()
     shares = [degrees / total for degrees in tensor.degrees]
     coords, values = tensor.reduce_entries(partial(_sample, total=total), _join)
@@ -63,6 +67,7 @@ def fit_smoothing(
         steps = np.diff(levels := np.unique(values), prepend=0)
         unit = steps[steps > _ROUNDING * levels].min()
         events = np.clip((values - means) ** 2 / values, unit, values)
+    events = np.maximum(events, row_share * values)
     weights /= weights.sum()
     n_events = 1 / max(weights @ events, _ROUNDING)
 
@@ -79,10 +84,14 @@ def fit_smoothing(
         share = float(expit(logit))
         return share, np.logaddexp(np.log1p(-share) + logs, np.log(share) + fallback)
 
+    def sure_gain(logs: np.ndarray) -> float:
+        gain = weights @ logs
+        return float(gain - 2 * np.sqrt((weights * events) @ (logs - gain) ** 2))
+
     joint = _left_out(core, cells, events)
     smoothing, plain = smooth(joint, 0)
     if (n_split := sum(count > 1 for count in core.shape)) < 3:
-        return smoothing, None
+        return smoothing, None, sure_gain(plain)
     strengths = _strengths(cells, core.shape, weights)
     # Ties, as between twin columns, are broken by the data and not by the modes' order.
     marks = np.array([1e-6 * s @ np.sin(np.arange(len(s))) for s in shares])
@@ -99,7 +108,7 @@ def fit_smoothing(
     share, logs = (1.0, fallback) if is_sparse else smooth(joint, fallback)
     tree = PairTree(edges, share, strengths, float(n_events))
     is_kept = n_split > _FEW_MODES or weights @ (logs - plain) > _LEAST_GAIN
-    return smoothing, tree if is_kept else None
+    return smoothing, tree if is_kept else None, sure_gain(logs if is_kept else plain)
 
 
 def _sample(coords: np.ndarray, values: np.ndarray, *, total: float) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing
-from sktbm._algorithms.block_model.fitted.dense_leaves import DenseLeaves
+from sktbm._algorithms.block_model.coarsen.parts import Parts
+from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
 from sktbm._algorithms.block_model.fitted.expectation import Means
 from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
@@ -16,6 +16,8 @@ from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
 from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
 from sktbm._algorithms.block_model.partition import Core
 from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._tensor import MemoryTensor
 
 
@@ -29,6 +31,8 @@ _KINDS: dict[str, Any] = {
     "dense leaves": DenseLeaves,
     "edge": Edge,
     "leaves": Leaves,
+    "event scale": EventScale,
+    "parts": Parts,
     "lifts": Lifts,
     "matrix": _csr,
     "means": Means,

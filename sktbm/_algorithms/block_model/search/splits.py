@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import evaluate
-from sktbm._algorithms.block_model.merges import core_losses
 from sktbm._algorithms.block_model.mixture import of_indices
 from sktbm._algorithms.block_model.partition import (
     Fit,
@@ -15,6 +14,7 @@ from sktbm._algorithms.block_model.partition import (
     relabelled,
 )
 from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.search.merges import core_losses
 from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, row_spans
 
@@ -27,6 +27,8 @@ def halve_by_embedding(
     points: np.ndarray, labels: np.ndarray, rng: np.random.Generator, n_threads: int
 ) -> np.ndarray:
     """Split by an embedding, which shows parts that differ only in each other."""
+    if not points.size:
+        return labels
     members, scores = indicator(labels), rng.standard_normal(len(labels))
 
     def score(span: slice) -> None:
@@ -42,31 +44,33 @@ def halve_by_profile(
     problem: Problem, fit: Fit, group: Group, rng: np.random.Generator
 ) -> np.ndarray:
     """Split by the profiles, which show what no aggregate of two modes does."""
-    own = fit.labels[group.modes[0]]
+    clusters = fit.labels[group.modes[0]]
     rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
-    members, scores = indicator(own), rng.standard_normal(len(own))
-    shape = len(own), len(mixture.roles)
+    members, scores = indicator(clusters), rng.standard_normal(len(clusters))
+    shape = len(clusters), len(mixture.roles)
     matrix = sp.csr_array((rows.counts, rows.columns, rows.starts), shape)
 
     def score(span: slice) -> None:
         at = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
-        scores[at] = _profile_axes(matrix[at].tocsc(), own[at] - span.start, scores[at])
+        scores[at] = _profile_axes(
+            matrix[at].tocsc(), clusters[at] - span.start, scores[at]
+        )
 
     ends = np.cumsum([0, *members @ np.diff(rows.starts)])
     map_threads(score, row_spans(ends, 2 * _POWER_STEPS), problem.n_threads)
-    return consecutive(2 * own + (scores > 0))
+    return consecutive(2 * clusters + (scores > 0))
 
 
 def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
     """Undo the splits whose halves explain nothing as they stand."""
     for group in problem.groups:
-        if fit.count(group) >= group.given:
-            own = halved[group.modes[0]]
-            parent_of = np.empty(own.max() + 1, dtype=np.intp)
-            parent_of[own] = fit.labels[group.modes[0]]
+        if fit.cores_of(group):
+            clusters = halved[group.modes[0]]
+            parent_of = np.empty(clusters.max() + 1, dtype=np.intp)
+            parent_of[clusters] = fit.labels[group.modes[0]]
             firsts = np.flatnonzero(np.diff(parent_of) == 0)
             pairs = np.column_stack([firsts, firsts + 1])
-            split = evaluate(problem, relabelled(fit.labels, group, own), fit)
+            split = evaluate(problem, relabelled(fit.labels, group, clusters), fit)
             # Among so many halves, some differ in a pair by chance. So here, unlike in
             # a merge, the joint tensor may outweigh the pairs.
             losses = sum(
@@ -74,8 +78,8 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
                 for core in split.cores_of(group)
             )
             del split  # Or two cores of the largest size would be held at once.
-            is_undone = np.isin(own, pairs[losses <= 0, 1])
-            halved = relabelled(halved, group, own - is_undone)
+            is_undone = np.isin(clusters, pairs[losses <= 0, 1])
+            halved = relabelled(halved, group, clusters - is_undone)
     return halved
 
 

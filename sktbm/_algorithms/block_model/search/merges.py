@@ -32,8 +32,7 @@ _BLOCKS_PER_SPAN = 1 << 14
 class Merges(NamedTuple):
     """Pairs of clusters, the heavier first, and what merging each does to the evidence.
 
-    Each relation's blocks explain less, by a row of `losses`, and the partition costs
-    less, by `savings`.
+    The blocks explain less, by `losses`, and the partition costs less, by `savings`.
     """
 
     pairs: np.ndarray
@@ -88,18 +87,14 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     return np.array(chosen[: len(masses) // 4])
 
 
-def merge(problem: Problem, fit: Fit, least: int = 1, bonus: float = 1) -> Fit:
-    """Merge while that raises the evidence, down to `least` or a given count.
-
-    A `bonus` above 1 overrates what each merge saves.
-    """
+def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
+    """Merge while that raises the evidence, down to `least` clusters."""
     waiting = groups = list(problem.groups)
     while waiting:
         group, *waiting = waiting
         before = fit
-        while (n_spare := fit.count(group) - max(group.given, least)) > 0:
+        while (n_spare := fit.count(group) - least) > 0:
             pairs, losses, savings = rate_merges(problem, fit, group)
-            losses, savings = losses.sum(axis=0), bonus * savings
             # The prior is indifferent between single indices, but a split must pay.
             is_due = losses < np.maximum(savings, math.log(2))
             if not is_due.any():
@@ -132,20 +127,21 @@ def rate_merges(problem: Problem, fit: Fit, group: Group) -> Merges:
     masses = mean_masses(fit, group)[pairs]
     pairs = np.where(masses[:, :1] < masses[:, 1:], pairs[:, ::-1], pairs)
     losses = merge_losses(problem, fit, group, pairs)
-    return Merges(pairs, losses, prior_savings(fit.sizes(group), group, pairs))
+    return Merges(pairs, losses, prior_savings(fit.sizes(group), pairs))
 
 
 def merge_losses(
     problem: Problem, fit: Fit, group: Group, pairs: np.ndarray
 ) -> np.ndarray:
-    """Give the exact fall in each core's evidence if one pair merged, for each pair."""
+    """Give the exact fall in the cores' evidence if one pair merged, for each pair."""
     cores = fit.cores_of(group)
     losses = np.array([core_losses(c, group, pairs, problem.n_threads) for c in cores])
-    if problem.has_joint(group):
-        # Where two other modes fill the joint core with sparse blocks, any split is
-        # dear there. That must not erase what a pair shows.
-        np.maximum(losses[-1], 0, out=losses[-1])
-    return losses
+    if not problem.has_joint(group):
+        return losses.sum(axis=0)
+    # The joint tensor holds what the pairs do, so their sum would pay for noise. With
+    # only two modes split, it is just their pair, with all its repeats.
+    is_new = sum(len(masses) > 1 for masses in cores[-1].masses) > 2
+    return np.maximum(losses[:-1].sum(axis=0), losses[-1] if is_new else -np.inf)
 
 
 def core_losses(

@@ -1,20 +1,21 @@
-"""The fine level of models that release 0.1.0 stored, with a rate for every block."""
+"""How models that earlier releases stored place their slices."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.counts import Weighing
 from sktbm._algorithms.block_model.memberships import certain
+from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import split_signs
 
 
 class DenseLeaves(NamedTuple):
-    """Places the slices of one mode, by the other modes' soft `memberships`."""
+    """Release 0.1.0 had a rate for every block, and soft `memberships`."""
 
     memberships: list[np.ndarray | None]
     log_rates: np.ndarray
@@ -38,3 +39,26 @@ class DenseLeaves(NamedTuple):
         weights = np.exp(scores - scores.max(axis=1, keepdims=True))
         weights *= weights >= 1e-3
         return sp.csr_array(weights / weights.sum(axis=1, keepdims=True))
+
+
+def damp(pair: Tensor, axis: int, units: np.ndarray) -> Tensor:
+    """Take the roots of a pair's observations, as release 0.4.0 did.
+
+    One observation is the least sum of a mostly empty slice along `axis`, or the
+    `units` of the other axis if that is more.
+    """
+    is_sparse = 2 * pair.slice_sums(axis, power=0) <= pair.shape[1 - axis]
+    sizes = np.where(is_sparse, pair.slice_minima(axis), pair.least_magnitude)
+    return pair.map_entries(partial(_roots, axis=axis, sizes=sizes, units=units))
+
+
+def _roots(
+    coords: np.ndarray,
+    values: np.ndarray,
+    *,
+    axis: int,
+    sizes: np.ndarray,
+    units: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    observations = np.maximum(sizes[coords[axis]], units[coords[1 - axis]])
+    return coords, np.sqrt(values / observations)

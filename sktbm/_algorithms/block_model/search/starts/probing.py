@@ -9,7 +9,7 @@ import numpy as np
 
 from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.relations import Relation
-from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
+from sktbm._algorithms.block_model.search.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._algorithms.hooi import truncated_svd
 

@@ -1,7 +1,8 @@
-"""Find the partition with the most evidence: start, move, merge, and split again."""
+"""Step 3: find the leaves with the most evidence; start, move, merge and split."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -11,39 +12,36 @@ from sktbm._algorithms.block_model.evidence import (
     composite_evidence,
     evaluate,
 )
-from sktbm._algorithms.block_model.merges import merge
-from sktbm._algorithms.block_model.moves import move
-from sktbm._algorithms.block_model.partition import Fit, Group, Labels
+from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.relations import are_sampled
-from sktbm._algorithms.block_model.resolution import significant_when_coarse
-from sktbm._algorithms.block_model.significance import (
+from sktbm._algorithms.block_model.search.merges import merge
+from sktbm._algorithms.block_model.search.moves import move
+from sktbm._algorithms.block_model.search.significance import (
     significant_groups,
-    sure_evidence,
     without_noise,
 )
-from sktbm._algorithms.block_model.splits import (
+from sktbm._algorithms.block_model.search.splits import (
     halve_by_embedding,
     halve_by_profile,
     promising,
 )
-from sktbm._algorithms.block_model.starts.partitions import GRAM_RANK, Starts
+from sktbm._algorithms.block_model.search.starts.partitions import GRAM_RANK, Starts
 
 # After a start or a split, two sweeps do most of what any number would.
 _SWEEPS = 2
 # In a small tensor, a start's many clusters leave no cells to measure the noise in.
 # So its merges pause at these counts, and the dispersions are estimated again.
 _PAUSES = 16, 4
-# Under a given count's even prior, modes that are fitted to each other's noise resist
-# every single merge, though all together would pay. This bonus gets past that.
-_BONUS = 3
 # Splitting ends when each kind of split has added less than this share of evidence.
-# Doubling even ten thousand equal clusters adds more.
-_NOTABLE = 0.05
+# Doubling a thousand equal clusters still adds that much.
+_NOTABLE = 0.1
 # Beyond this many clusters, moves between useless halves would double the time.
 _MANY = 128
+# Nor are so many halved again if they have fewer members than this, but for "finest".
+_LEAST_MEMBERS = 8
 # A joint core of more blocks than this takes several times as long as all the pairs.
-_MOST_BLOCKS = 1 << 17
+_MOST_BLOCKS = 1 << 15
 # From this many entries, the pairs take seconds, and the Gram matrices far less.
 _GRAM_FIRST_FROM = 1 << 20
 
@@ -54,13 +52,19 @@ class Search:
     """The steps of a search. It may take the joint tensor out of the `problem`."""
 
     def __init__(
-        self, problem: Problem, rng: np.random.Generator, report: Progress
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        report: Progress,
+        sure: Iterable[Group] = (),
     ) -> None:
         self.problem, self.rng, self.report = problem, rng, report
         self.starts = Starts(problem, rng)
         # Finer clusters can cost more than they are sure to explain, so it is enough
         # that a group has been significant at some step.
-        self.significant: set[Group] = set()
+        self.significant = set(sure)
+        # Whether a group's last halving still added a quarter to its clusters.
+        self.is_unfinished = dict.fromkeys(problem.groups, False)
 
     def shortcut(self) -> Fit | None:
         """Fit a few given counts to a large tensor without its pairs, if that is all.
@@ -83,24 +87,21 @@ class Search:
         self.significant = significant_groups(problem, fit)
         return fit if is_done and self.significant else None
 
-    def run(self) -> Fit:
+    def run(self, earlier: Labels | None) -> Fit:
         """Give the finest partition that was found to be worth its clusters."""
         problem, starts, stage = self.problem, self.starts, "start from the pairs"
-        labels = starts.from_pairs()
-        if problem.joint:
+        labels = starts.from_pairs(earlier)
+        if problem.joint and problem.pairs:
             # Under so many clusters, the joint core is as large as the tensor.
-            pairs = Search(
-                dataclasses.replace(problem, joint=None), self.rng, self.report
-            )
-            labels = pairs.improve(stage, labels).labels
+            paired = [g for g in problem.groups if problem.adjacency(g)[1]]
+            pairs = dataclasses.replace(problem, groups=paired, joint=None)
+            labels = Search(pairs, self.rng, self.report).improve(stage, labels).labels
         fit = self.grow(self.improve(stage, labels))
-        if not self.significant:
-            self.significant = significant_when_coarse(problem, fit, self.rng)
 
         # The starts below cost more, and are needed only where little was found.
         if ranks := starts.gram_ranks(fit, bool(self.significant)):
             fit = self.restart(fit, "Gram start", starts.from_gram(fit.labels, ranks))
-        if not self.significant and (problem.joint or len(problem.pairs) == 1):
+        if not self.significant and problem.joint:
             labels = starts.from_power_iteration(fit.labels)
             fit = self.restart(fit, "power iteration", labels)
         return without_noise(problem, fit, self.significant)
@@ -119,9 +120,6 @@ class Search:
                 break
             fit = at_own_dispersions(problem, fit)
         fit = merge(problem, fit)
-        if not like and any(0 < g.given < fit.count(g) for g in problem.groups):
-            fits = [fit, merge(problem, fit, bonus=_BONUS)]
-            fit = fits[best_of(problem.groups, fits)]
         self.report(stage, fit.labels)
         return fit
 
@@ -132,6 +130,9 @@ class Search:
         is_whole = not are_sampled(problem.pairs)
         if is_vast and is_whole and composite_evidence(problem.groups, pairs) > 0:
             problem.joint = None
+            for group in problem.groups:
+                if not problem.roles(group):
+                    fit = fit.unsplit(group)
         return problem.restrict(fit)
 
     def grow(self, fit: Fit) -> Fit:
@@ -139,38 +140,52 @@ class Search:
         problem, groups = self.problem, self.problem.groups
         wants_finest = any(group.n_clusters == "finest" for group in groups)
         notable = _NOTABLE / 10 if wants_finest else _NOTABLE
-        splits, n_idle = [self.by_embeddings, self.by_profiles], 0
-        fit = self.settle(fit)
-        while n_idle < len(splits):
-            labels, n_idle = splits[0](fit), n_idle + 1
-            splits.reverse()
-            if max(map(fit.count, groups)) > _MANY:
-                labels = promising(problem, fit, labels)
+        # Gains in the joint tensor may be its repeats, which would never fade.
+        n_trusted = len(problem.pairs) + any(map(problem.trusts_joint, groups))
+        fit, n_idle = self.settle(fit), 0
+        for by_profile in itertools.cycle([False, True]):
+            if (n_idle := n_idle + 1) > 2:
+                break
+            labels = self.halve(fit, by_profile)
             if all(map(np.array_equal, labels, fit.labels)):
                 continue
             trial, fit = self.improve("split", labels, fit), problem.restrict(fit)
-            before = sure_evidence(problem, fit)
-            gain = sure_evidence(problem, trial) - before
-            if _rank(groups, trial) > _rank(groups, fit):
-                is_needed = _n_missing(groups, trial) < _n_missing(groups, fit)
-                if is_needed or gain > notable * abs(before) + 1:
-                    n_idle = 0
+            for group in (
+                g for g in groups if labels[g.modes[0]].max() >= fit.count(g)
+            ):
+                self.is_unfinished[group] = trial.count(group) > 1.25 * fit.count(group)
+            if composite_evidence(groups, trial) > composite_evidence(groups, fit):
+                before, after = (
+                    sum(core.evidence for core in found.cores[:n_trusted])
+                    for found in (fit, trial)
+                )
+                n_idle *= after - before <= notable * abs(before) + 1
                 fit = self.settle(trial)
             del trial  # Its core can be a fifth of the tensor.
         return fit
 
-    def resume(self, problem: Problem, fit: Fit, may_grow: bool) -> Fit:
-        """Go on from a fit, now that the relations are weighed otherwise."""
-        before = composite_evidence(problem.groups, fit)
-        self.problem, significant = problem, self.significant
-        fit = merge(problem, evaluate(problem, fit.labels))
-        # Undamped, the entries may be worth far more events, and so finer clusters.
-        after = composite_evidence(problem.groups, fit)
-        if may_grow and significant and after > 2 * before:
-            finer = without_noise(problem, self.grow(fit), significant)
-            if composite_evidence(problem.groups, finer) > (1 + _NOTABLE) * after:
-                return finer
-        return problem.restrict(fit)
+    def halve(self, fit: Fit, by_profile: bool) -> Labels:
+        """Halve the clusters by their members' profiles, or by the SVD of the pairs."""
+        problem, labels = self.problem, fit.labels
+        for group in problem.groups:
+            is_fine = fit.count(group) > max(
+                _MANY, problem.size(group) / _LEAST_MEMBERS
+            )
+            if not fit.cores_of(group) or (is_fine and group.n_clusters != "finest"):
+                continue
+            if by_profile:
+                halves = halve_by_profile(problem, fit, group, self.rng)
+            else:
+                points, clusters = (
+                    self.starts.spectrum(group)[1],
+                    labels[group.modes[0]],
+                )
+                halves = halve_by_embedding(
+                    points, clusters, self.rng, problem.n_threads
+                )
+            labels = relabelled(labels, group, halves)
+        is_dear = max(map(fit.count, problem.groups)) > _MANY
+        return promising(problem, fit, labels) if is_dear else labels
 
     def restart(self, fit: Fit, stage: str, labels: Labels) -> Fit:
         """Go on from another start, if that is better already."""
@@ -188,42 +203,26 @@ class Search:
         self.significant = significant_groups(self.problem, fit, self.significant)
         return fit
 
-    def by_embeddings(self, fit: Fit) -> Labels:
-        """Halve every cluster by the SVD of its pairs."""
-        problem = self.problem
-        halves = [
-            halve_by_embedding(
-                points, fit.labels[g.modes[0]], self.rng, problem.n_threads
-            )
-            for g, points in zip(problem.groups, self.starts.embeddings, strict=True)
-        ]
-        return problem.labels(halves)
 
-    def by_profiles(self, fit: Fit) -> Labels:
-        """Halve every cluster by its members' profiles."""
-        problem = self.problem
-        halves = [halve_by_profile(problem, fit, g, self.rng) for g in problem.groups]
-        return problem.labels(halves)
+def best_search(
+    searches: Sequence[Search], earlier: Labels | None
+) -> tuple[Search, Fit]:
+    """Run the searches of one problem, and give the best with its fit."""
+    problem, fits = searches[0].problem, [search.run(earlier) for search in searches]
+    fits = list(map(problem.restrict, fits))
+    best = best_of(problem.groups, fits)
+    return searches[best], fits[best]
 
 
 def best_of(groups: Sequence[Group], fits: Sequence[Fit]) -> int:
     """Index the best at the least dispersions, which missed structure would raise."""
     least = np.min([[core.dispersion for core in fit.cores] for fit in fits], axis=0)
 
-    def rank(fit: Fit) -> tuple[int, float]:
+    def rank(fit: Fit) -> float:
         cores = [
             core if core.dispersion == low else assess(core, low, core.concentration)
             for core, low in zip(fit.cores, least, strict=True)
         ]
-        return _rank(groups, Fit(fit.labels, cores))
+        return composite_evidence(groups, Fit(fit.labels, cores))
 
     return max(range(len(fits)), key=lambda place: rank(fits[place]))
-
-
-def _rank(groups: Sequence[Group], fit: Fit) -> tuple[int, float]:
-    return -_n_missing(groups, fit), composite_evidence(groups, fit)
-
-
-def _n_missing(groups: Sequence[Group], fit: Fit) -> int:
-    """Count the clusters that were asked for, and are not there yet."""
-    return sum(max(group.given - fit.count(group), 0) for group in groups)

@@ -145,7 +145,7 @@ def _move_in_turn(
             gain = 0.0
             for option in range(2):
                 cluster = targets[turn] if option else home
-                score = mixture.size_power * math.log(sizes[cluster])
+                score = math.log(sizes[cluster])
                 for entry in entries:
                     column, count = np.uint64(columns[entry]), row_counts[entry]
                     role = roles[column]

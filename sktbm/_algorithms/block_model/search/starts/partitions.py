@@ -1,24 +1,22 @@
 """The three starts: from the pairs, the hollow Gram matrices, and power iteration."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
 from sktbm._algorithms.block_model.relations import are_sampled
-from sktbm._algorithms.block_model.splits import halve_by_embedding
-from sktbm._algorithms.block_model.starts.aggregates import svd_embedding
-from sktbm._algorithms.block_model.starts.communities import communities
-from sktbm._algorithms.block_model.starts.hollow_gram import gram_embedding
-from sktbm._algorithms.block_model.starts.probing import probe
+from sktbm._algorithms.block_model.search.splits import halve_by_embedding
+from sktbm._algorithms.block_model.search.starts.communities import communities
+from sktbm._algorithms.block_model.search.starts.hollow_gram import gram_embedding
+from sktbm._algorithms.block_model.search.starts.probing import probe
+from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
 from sktbm._algorithms.embedding import unit_rows
 from sktbm._checks import check_memory
 
-# The embedding's rank and power steps. More clusters than coordinates still lie apart,
-# as under a random projection; twice as many of either gave no better fits.
-RANK, _STEPS = 32, 4
+# The power steps of the SVD; twice as many gave no better fits.
+_STEPS = 4
 # The start has this many clusters in a group; twice as many gave no better fits.
 _COUNT = 64
 # The Gram matrices get this rank, and more while rank × entries is affordable.
@@ -27,41 +25,57 @@ _GRAM_WORK = 1 << 23
 
 
 class Starts:
-    """Makes starts, and keeps the embeddings that later splits use."""
+    """Makes starts, and keeps the spectra for later splits and for the points."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.problem = problem
         self.rng = rng
+        self.spectra: dict[Group, tuple[np.ndarray, np.ndarray]] = {}
 
-    @cached_property
-    def embeddings(self) -> list[np.ndarray]:
-        """For each group, the directions of its rows in the SVD of its pairs."""
-        problem = self.problem
-        size = max(map(problem.size, problem.groups))
+    def spectrum(self, group: Group) -> tuple[np.ndarray, np.ndarray]:
+        """Give `Σ` and the directions of the rows of ``U Σ``, for a group's pairs."""
+        if group in self.spectra:
+            return self.spectra[group]
+        size, pairs = self.problem.size(group), self.problem.adjacency(group)[0]
+        if not pairs.nnz:
+            return np.zeros(0), np.zeros((size, 0), np.float32)
         # Subspace iteration holds about six arrays of 4-byte numbers.
         check_memory(
             3 * size * RANK,
             f"Embedding the {size:,} indices of a mode",
             "Keep only the busier indices, or leave that mode unclustered.",
         )
-        return [
-            _directions(svd_embedding(pairs, RANK, _STEPS, self.rng, problem.n_threads))
-            for pairs, _ in map(problem.adjacency, problem.groups)
-        ]
+        values, points = regularised_svd(
+            pairs, RANK, _STEPS, self.rng, self.problem.n_threads
+        )
+        return self.spectra.setdefault(group, (values, _directions(points)))
 
-    def from_pairs(self) -> Labels:
-        """Give too many clusters: a network's communities, or else parts of an SVD."""
+    def from_pairs(self, earlier: Labels | None) -> Labels:
+        """Give too many clusters: a network's communities, or else parts of an SVD.
+
+        Indices that had leaves in an `earlier` fit start in those instead.
+        """
         problem, divided = self.problem, []
-        for group, points in zip(problem.groups, self.embeddings, strict=True):
+        for group in problem.groups:
+            _, points = self.spectrum(group)
             ties = [
                 as_matrix(p) for p in problem.pairs if len(group.axes(p.modes)) == 2
             ]
             # Where most pairs have a tie, modularity has no communities to go by.
-            if ties and 2 * ties[0].nnz < len(points) ** 2:
-                graph = sum((own.log1p() for own in ties[1:]), ties[0].log1p())
-                divided.append(communities(graph + graph.T, self.rng))
+            if not problem.roles(group):
+                labels = np.zeros(len(points), dtype=np.intp)
+            elif ties and 2 * ties[0].nnz < len(points) ** 2:
+                graph = sum((tie.log1p() for tie in ties[1:]), ties[0].log1p())
+                labels = communities(graph + graph.T, self.rng)
             else:
-                divided.append(self.divide(points, max(_COUNT, group.given)))
+                labels = self.divide(points, max(_COUNT, group.given))
+            if (
+                earlier
+                and labels.any()
+                and (known := earlier[group.modes[0]]).max() > 0
+            ):
+                labels = np.where(known < 0, known.max() + 1 + labels, known)
+            divided.append(labels)
         return problem.labels(divided)
 
     def from_gram(self, labels: Labels, ranks: dict[Group, int]) -> Labels:
@@ -77,8 +91,8 @@ class Starts:
         """Halve the groups of the strongest rank-one term."""
         relation = self.problem.relations[-1]
         groups = [g for g in self.problem.groups if g.axes(relation.modes)]
-        for group, own in zip(groups, probe(relation, groups, self.rng), strict=True):
-            labels = relabelled(labels, group, own * (group.given != 1))
+        for group, sides in zip(groups, probe(relation, groups, self.rng), strict=True):
+            labels = relabelled(labels, group, sides)
         return labels
 
     def gram_ranks(self, fit: Fit, is_found: bool) -> dict[Group, int]:

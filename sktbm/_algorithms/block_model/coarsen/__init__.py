@@ -1,0 +1,70 @@
+"""Step 5: build Ward's tree over the leaves' points, and say where to cut it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._algorithms.block_model.coarsen.counts import readable_count, supported_count
+from sktbm._algorithms.block_model.coarsen.parts import Parts, split_leaves
+from sktbm._algorithms.block_model.coarsen.ward import ward
+from sktbm._algorithms.block_model.memberships import (
+    count_overlap,
+    fitted_memberships,
+    likeliest_of,
+)
+from sktbm._algorithms.block_model.partition import Fit, Group, indicator, mean_points
+from sktbm._algorithms.block_model.problem import Problem
+
+
+class Tree(NamedTuple):
+    """The tree above a group's leaves, or above their `parts` if they were split."""
+
+    # Of the leaves or parts, and how many times the relations said the same for them.
+    memberships: sp.csr_array
+    overlap: float
+    parts: Parts | None
+    linkage: np.ndarray
+    # The clusters that are wanted.
+    count: int
+
+
+def coarsen(
+    problem: Problem,
+    fit: Fit,
+    group: Group,
+    points: tuple[np.ndarray, np.ndarray],
+    least: int,
+    is_unfinished: bool,
+    earlier: np.ndarray | None,
+    rng: np.random.Generator,
+) -> Tree:
+    """Join a group's leaves, given the `points` of its indices and of its leaves.
+
+    A single leaf is split in `least`. The tree leans to `earlier` clusters.
+    """
+    labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
+    overlap = count_overlap(problem, fit, group)
+    memberships, parts = fitted_memberships(problem, fit, group, overlap), None
+    if fit.count(group) < (least := group.given or least):
+        rows = problem.paired(group).adjacency(group)[0]
+        parts, of_indices = split_leaves(rows, labels, least, rng, problem.n_threads)
+        memberships = parts.divide(memberships, rows)
+        labels, of_leaves = likeliest_of(memberships)[0], of_leaves[parts.leaves]
+    sizes, centres = (
+        np.bincount(labels),
+        np.hstack([mean_points(of_indices, labels), of_leaves]),
+    )
+    if earlier is not None and earlier.max() > 0:
+        # Earlier clusters lie further apart by the points' own spread.
+        shares = (indicator(labels) @ indicator(earlier + 1)[1:].T).toarray()
+        spread = np.sqrt(centres.var(axis=0).sum())
+        centres = np.hstack([centres, spread * shares / sizes[:, None]])
+    linkage, count = ward(centres, sizes), min(group.given or len(sizes), len(sizes))
+    if group.n_clusters == "auto":
+        count = readable_count(
+            linkage,
+            centres,
+            1 if is_unfinished else supported_count(problem, fit, group),
+        )
+    return Tree(memberships, overlap, parts, linkage, count)

@@ -1,0 +1,86 @@
+"""How many clusters "auto" keeps, and the limits on chosen counts."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sktbm._algorithms.block_model.partition import Fit, Group
+from sktbm._algorithms.block_model.problem import Problem
+from sktbm._algorithms.block_model.search.merges import rate_merges
+from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
+from sktbm._checks import memory_limit
+
+# A split stays if it costs this share of the first.
+_ELBOW = 0.1
+# A leaf is clear-cut if it explains this many times its price. If all are, but for
+# this share of strays, the data are a true block model. In real data they fade out.
+_DECISIVE, _STRAYS = 1.5, 0.1
+
+
+class Caps(NamedTuple):
+    """The modes that got fewer clusters than the data support, by the reason."""
+
+    by_max_clusters: list[int]
+    by_memory: list[int]
+
+
+def supported_count(problem: Problem, fit: Fit, group: Group) -> int:
+    """Count the clear-cut leaves, if nearly all are; else give 1."""
+    if not problem.trusts_joint(group):
+        problem = dataclasses.replace(problem, joint=None)
+        fit = problem.restrict(fit)
+    if fit.count(group) == 1 or not fit.cores_of(group):
+        return 1
+    pairs, losses, savings = rate_merges(problem, fit, group)
+    n_weak = len(np.unique(pairs[losses < _DECISIVE * np.maximum(savings, 1), 1]))
+    n_unsure = len(np.unique(pairs[losses < _DECISIVE * np.maximum(savings, 1)]))
+    return (
+        fit.count(group) - n_weak if n_unsure <= 2 * _STRAYS * fit.count(group) else 1
+    )
+
+
+def readable_count(linkage: np.ndarray, centres: np.ndarray, n_supported: int) -> int:
+    """Keep the large splits, or all `n_supported` leaves unless they form a chain."""
+    heights = linkage[:, 2]
+    elbow = 1 + int(np.sum(heights >= _ELBOW * heights.max(initial=0)))
+    if n_supported > max(elbow, 8):
+        # Slices of a continuum are all clear-cut, but only their neighbours are near.
+        distances = np.sort(cdist(centres[:256], centres), axis=1)
+        if np.median(distances[:, 1] - 0.7 * distances[:, 3]) < 0:
+            return elbow
+    return max(elbow, n_supported)
+
+
+def capped(
+    wanted: dict[Group, int], max_clusters: int | None, shape: Sequence[int]
+) -> tuple[dict[Group, int], Caps]:
+    """Lower chosen counts to `max_clusters`, and "auto" to what could be dense."""
+
+    def memberships(counts: dict[Group, int]) -> int:
+        return sum(shape[group.modes[0]] * count for group, count in counts.items())
+
+    def core(counts: dict[Group, int]) -> int:
+        by_mode = {mode: count for g, count in counts.items() for mode in g.modes}
+        return math.prod(by_mode.get(mode, size) for mode, size in enumerate(shape))
+
+    def lowered(before: dict[Group, int], after: dict[Group, int]) -> list[int]:
+        return [
+            m for group in before if after[group] < before[group] for m in group.modes
+        ]
+
+    allowed = {
+        g: n if g.given else min(n, max_clusters or n) for g, n in wanted.items()
+    }
+    counts, limit = dict(allowed), memory_limit()
+    free = [group for group in counts if group.n_clusters == "auto"]
+    # With many modes, even two clusters each would be too many for a dense core.
+    for size_of in (memberships, core) if len(shape) <= MOST_JOINT else [memberships]:
+        # Where the other counts alone pass the limit, giving way would not help.
+        if size_of(counts | dict.fromkeys(free, 1)) <= limit:
+            while size_of(counts) > limit:
+                counts[max(free, key=counts.__getitem__)] -= 1
+    return counts, Caps(lowered(wanted, allowed), lowered(allowed, counts))

@@ -1,0 +1,142 @@
+"""From a finished fit to the model on the caller's own modes and indices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._algorithms.block_model.coarsen import Tree
+from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.block_model.fitted.model import Clustering
+from sktbm._algorithms.block_model.fitting import Outcome
+from sktbm._algorithms.block_model.linkage import cut_linkage
+from sktbm._algorithms.block_model.memberships import likeliest_of
+from sktbm._algorithms.block_model.partition import Core, Group, narrowed
+from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.weigh.events import EventScale
+
+
+class Assembly:
+    """The fit's mode m is the caller's ``origins[m]``, at the ``active[m]`` indices.
+
+    `sizes` has the caller's size of each of the fit's modes, but for that of the signs.
+    """
+
+    def __init__(
+        self,
+        outcome: Outcome,
+        origins: list[int],
+        active: list[np.ndarray],
+        sizes: tuple[int, ...],
+    ) -> None:
+        self.outcome, self.origins = outcome, origins
+        self.active, self.sizes = active, sizes
+        self.places: list[int] = np.argsort(origins).tolist()
+        self.problem, self.fit = outcome.problem, outcome.refinement.fit
+        self.relations: dict[Relation, Core | None] = dict(
+            zip(self.problem.relations, self.fit.cores, strict=True)
+        )
+        # An unclustered mode is a group with no tree.
+        self.group_of = {mode: Group((mode,), "auto") for mode in range(len(sizes))}
+        self.group_of |= {
+            mode: group for group in outcome.trees for mode in group.modes
+        }
+
+    def clusterings(self) -> list[Clustering]:
+        """Give the coarse level."""
+        return self._by_mode(self._clustering)
+
+    def leaves(self, degree_correction: bool) -> Leaves:
+        """Give the fine level."""
+        placings = self._by_mode(lambda group: self._placing(group, degree_correction))
+        labels, weighing = self.fit.labels, self.outcome.weighed.weighing
+        if np.ndim(unit := weighing.unit):
+            unit = self._on_all(unit, weighing.layers, unit.min())
+        events = self._events(weighing.events, range(len(labels)), self.places)
+        return Leaves(
+            [
+                narrowed(self._on_all(labels[m], m, labels[m].max() + 1))
+                for m in self.places
+            ],
+            list(map(self._relation, self.relations)),
+            placings,
+            weighing._replace(
+                unit=unit, layers=self.origins[weighing.layers], events=events
+            ),
+            is_signed=len(labels) > len(self.sizes),
+        )
+
+    def n_events(self) -> float:
+        """Count the independent events of the relation that has the fewest."""
+        both = zip(self.fit.cores, self.problem.relations, strict=True)
+        counts = [core.n_events / relation.coverage for core, relation in both]
+        counts += [p.dispersion.n_events / p.coverage for p in self.problem.dropped]
+        return min(counts) / self.outcome.weighed.whole.copies
+
+    def _by_mode(self, build: Any) -> list[Any]:
+        built = {group: build(group) for group in sorted({*self.group_of.values()})}
+        return [built[self.group_of[mode]] for mode in self.places[: len(self.sizes)]]
+
+    def _clustering(self, group: Group) -> Clustering:
+        mode = group.modes[0]
+        active, size = self.active[mode], self.sizes[mode]
+        if not (tree := self.outcome.trees.get(group)):
+            return Clustering(np.arange(size), None, active, None)
+        rows, tips = tree.memberships, np.arange(len(tree.linkage) + 1)
+        starts = rows.indptr[np.searchsorted(active, np.arange(size + 1))]
+        memberships = sp.csr_array((rows.data, rows.indices, starts), (size, len(tips)))
+        fine = Clustering(likeliest_of(rows)[0], memberships, tips, tree.linkage)
+        coarse = fine.joined(cut_linkage(tree.linkage, tree.count))
+        largest = np.bincount(coarse.labels).argmax()
+        return coarse._replace(labels=self._on_all(coarse.labels, mode, largest))
+
+    def _placing(self, group: Group, degree_correction: bool) -> Placing:
+        roles, tree = self.problem.roles(group), self.outcome.trees.get(group)
+        placing = Placing(
+            roles,
+            self.fit.sizes(group) if roles else np.ones(1),
+            overlap=tree.overlap if tree else 1.0,
+            is_mirrored=group.modes[0] in self.problem.mirrored,
+            even_share=0 if degree_correction else 1 / self.sizes[group.modes[0]],
+        )
+        return self._with_parts(placing, group, tree) if tree else placing
+
+    def _with_parts(self, placing: Placing, group: Group, tree: Tree) -> Placing:
+        if not tree.parts:
+            return placing
+        paired, rest = self.problem.paired(group), tree.parts.projection
+        roles, blocks = [], []
+        for role in paired.roles(group):
+            pair = paired.pairs[role.relation]
+            self.relations.setdefault(pair, None)
+            roles.append(role._replace(relation=list(self.relations).index(pair)))
+            block, rest = np.split(rest, [pair.tensor.shape[1 - role.axis]])
+            blocks.append(self._on_all(block, pair.modes[1 - role.axis], 0))
+        parts = tree.parts._replace(projection=np.vstack(blocks))
+        return placing._replace(parts=parts, point_roles=roles)
+
+    def _relation(self, relation: Relation) -> FittedRelation:
+        core = self.relations[relation]
+        modes = tuple(self.origins[mode] for mode in relation.modes)
+        return FittedRelation(
+            modes,
+            core and core._replace(modes=modes),
+            1.0 if relation is self.problem.joint else self.outcome.weighed.unit,
+            self._events(relation.events, relation.modes, range(len(modes))),
+        )
+
+    def _events(
+        self, scale: EventScale | None, modes: Sequence[int], order: Sequence[int]
+    ) -> EventScale | None:
+        return scale and scale._replace(
+            filled=[self._on_all(scale.filled[axis], modes[axis], 0) for axis in order],
+            curves=[scale.curves[axis] for axis in order],
+        )
+
+    def _on_all(self, values: np.ndarray, mode: int, fill: Any) -> np.ndarray:
+        if mode == len(self.sizes) or len(values) == self.sizes[mode]:
+            return values
+        filled = np.full((self.sizes[mode], *values.shape[1:]), fill, values.dtype)
+        filled[self.active[mode]] = values
+        return filled

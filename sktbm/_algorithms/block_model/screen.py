@@ -1,0 +1,155 @@
+"""Step 2: keep the pairs that show a pattern on rows that did not suggest it.
+
+The evidence asks whether labelling every index pays, which it does not where one mode
+is thin, as baskets are. This asks only whether the leading directions of half the rows
+hold in the other half, in the spirit of Chen et al. (2021). The rows are the witnesses,
+so no distribution is assumed for the cells.
+"""
+
+import dataclasses
+
+import numpy as np
+import scipy.sparse as sp
+
+from sktbm._algorithms.block_model.partition import Group
+from sktbm._algorithms.block_model.problem import Problem, as_matrix
+from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.spectra import leading_directions, product
+from sktbm._algorithms.embedding import degree_weights
+from sktbm._tensor.threads import map_threads
+
+# Fewer rows are too few witnesses. Among fewer columns, each may be a cluster of its
+# own, which looks like bursts. The evidence alone judges such a pair.
+_LEAST_SHAPE = 100, 16
+_RANK = 8
+# In standard errors: one pair of noise in a hundred passes the first, and is kept.
+# Above the second, a pair has clusters even if no labelling pays.
+_TELLING, _SURE = 2.5, 3.5
+# The rows are heard after so many steps: early for many small clusters, on a few of
+# which later directions settle, and late for faint ones.
+_STEPS = 2, 10
+# A weaker correlation between bands of activity may be left over from the weighing.
+_WEAK_BANDS = 0.15
+
+
+def screen(
+    problem: Problem, rng: np.random.Generator
+) -> tuple[Problem, dict[Group, int]]:
+    """Set aside the pairs that show nothing, and list the groups that surely differ.
+
+    Each of those has the number of clusters that its sure directions need.
+    """
+
+    def hear(task: tuple[Relation, np.random.Generator]) -> tuple[float, int]:
+        pair, stream = task
+        is_small = np.less(pair.tensor.shape[::-1], _LEAST_SHAPE).any()
+        if pair.is_tied or is_small:
+            return _TELLING, 0
+        return _strength_and_rank(as_matrix(pair, axis=1), stream)
+
+    tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
+    heard = map_threads(hear, tasks, problem.n_threads)
+    kept, dropped, least = [], [], {}
+    for pair, (strength, rank) in zip(problem.pairs, heard, strict=True):
+        (kept if strength >= _TELLING else dropped).append(pair)
+        # Repeats that link both modes to a third, as in a join, make a faint pattern.
+        first, second = (
+            problem.repeated_with(mode) - {*pair.modes} for mode in pair.modes
+        )
+        is_linked = bool(first & second)
+        if (
+            rank
+            and strength > _SURE * (1 + is_linked)
+            and not problem.echoes_ties(pair)
+        ):
+            for group in (group for group in problem.groups if group.axes(pair.modes)):
+                least[group] = max(least.get(group, 1), 1 if is_linked else rank + 1)
+    return dataclasses.replace(problem, pairs=kept, dropped=dropped), least
+
+
+def _strength_and_rank(
+    matrix: sp.csr_array, rng: np.random.Generator
+) -> tuple[float, int]:
+    """Give the standard errors by which a pattern holds, and its sure directions."""
+    scales, bands = degree_weights(matrix.sum(axis=0)), _weak_bands(matrix)
+    is_first = rng.permutation(matrix.shape[0]) % 2 == 0
+    halves = [_Half(matrix[rows], scales, bands) for rows in (is_first, ~is_first)]
+    bases = [rng.standard_normal((matrix.shape[1], _RANK), np.float32)] * 2
+    most = -np.inf
+    for n_steps in _STEPS:
+        both = zip(halves, bases, strict=True)
+        bases = [
+            leading_directions(half.gram, basis, n_steps)[1] for half, basis in both
+        ]
+        each, together = np.mean(list(map(_Half.hear, halves, bases[::-1])), axis=0)
+        most, rank = max(most, together.max()), np.sum(each > (_TELLING + _SURE) / 2)
+        if rank == _RANK:
+            break
+    # Directions that are too faint alone may hold together.
+    rank = max(rank, np.argmax(together >= 0.9 * together.max()) + 1)
+    return most, int(rank) if together.max() > _SURE else 0
+
+
+class _Half:
+    """Some rows' departures from independence, with columns times their `scales`."""
+
+    def __init__(
+        self, matrix: sp.csr_array, scales: np.ndarray, bands: np.ndarray
+    ) -> None:
+        self.matrix, self.transposed = matrix, matrix.T.tocsr()
+        self.scales, self.bands = (
+            scales[:, None],
+            np.linalg.qr(bands / scales[:, None]).Q,
+        )
+        self.degrees, sums = matrix.sum(axis=1)[:, None], matrix.sum(axis=0)[:, None]
+        self.shares, self.weights = sums / sums.sum(), degree_weights(self.degrees) ** 2
+        # A cell's squared residual, less the squared mean, which empty cells have too.
+        self.squares = matrix.copy()
+        degrees = np.repeat(self.degrees, np.diff(matrix.indptr))
+        self.squares.data *= matrix.data - 2 * degrees * self.shares[matrix.indices, 0]
+        # Fitting a row's sum leaves this share of a cell's variance.
+        self.left = np.maximum(1 - self.shares, 1e-3)
+        of_means = self.shares**2 * ((self.degrees**2).T @ self.weights)
+        self.diagonal = (self.squares.T @ self.weights + of_means) / self.left
+
+    def gram(self, basis: np.ndarray) -> np.ndarray:
+        """Multiply by the residuals' Gram matrix, without its diagonal or the bands."""
+        scores = self._centred(basis)
+        image = product(self.transposed, self.weights * product(self.matrix, scores))
+        image -= self.diagonal * scores
+        image = self.scales * (image - self.shares * image.sum(axis=0))
+        return image - self.bands @ (self.bands.T @ image)
+
+    def hear(self, basis: np.ndarray) -> np.ndarray:
+        """Give the standard errors by which each direction holds, and the first few.
+
+        A row votes by the products of its different cells along a direction.
+        """
+        scores = self._centred(np.pad(basis, [(0, 0), (0, _RANK - basis.shape[1])]))
+        squares = scores**2 / self.left
+        votes = product(self.matrix, scores) ** 2 - product(self.squares, squares)
+        votes -= self.degrees**2 * ((self.shares**2).T @ squares)
+        votes *= self.weights**2 * self.degrees.mean()
+        votes = np.stack([votes, votes.cumsum(axis=1)], dtype=np.float64)
+        # The last term keeps rounding from voting in a pair that is exactly flat.
+        return votes.sum(axis=1) / np.sqrt((votes**2).sum(axis=1) + 1e-6 / len(scores))
+
+    def _centred(self, basis: np.ndarray) -> np.ndarray:
+        scores = self.scales * basis
+        return scores - self.shares.T @ scores
+
+
+def _weak_bands(matrix: sp.csr_array) -> np.ndarray:
+    """Give each column's band of activity, unless the bands plainly go together."""
+    rows, columns = (_bands(matrix.sum(axis=axis)) for axis in (1, 0))
+    table = rows.T @ (matrix @ columns) / matrix.sum()
+    chance = np.outer(table.sum(axis=1), table.sum(axis=0))
+    correlation = np.linalg.norm((table - chance) / np.sqrt(chance + 1e-12), 2)
+    return columns[:, columns.any(axis=0) & (correlation < _WEAK_BANDS)]
+
+
+def _bands(degrees: np.ndarray) -> np.ndarray:
+    """Share each index between the two nearest of six evenly spaced log degrees."""
+    logs = np.log(np.maximum(degrees, degrees[degrees > 0].min()))
+    places = (logs - logs.min()) / max(np.ptp(logs) / 5, 1)
+    return np.maximum(1 - np.abs(places[:, None] - np.arange(6, dtype=np.float32)), 0)
