@@ -11,6 +11,9 @@ from sktbm._algorithms.embedding import unit_rows
 
 # Hundreds of clusters still lie apart in this many coordinates.
 _WIDTH = 64
+# Leaves are seen from this far towards their mean. From the origin, a few odd ones
+# dwarf all differences among the rest; from the mean, the usual ones point anywhere.
+_CENTRING = 0.75
 
 
 def index_points(singular_values: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -40,4 +43,5 @@ def leaf_points(
     squares, basis = leading_directions(
         lambda basis: roots @ (roots.T @ basis), start, 1 if count <= _WIDTH else 3
     )
-    return unit_rows(basis * squares**0.5)
+    points = unit_rows(basis * squares**0.5)
+    return unit_rows(points - _CENTRING * np.average(points, 0, fit.sizes(group)))

@@ -7,6 +7,7 @@ so no distribution is assumed for the cells.
 """
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,12 +41,14 @@ def screen(
     Each of those has the number of clusters that its sure directions need.
     """
 
+    n_threads = problem.n_threads if len(problem.pairs) == 1 else 1
+
     def hear(task: tuple[Relation, np.random.Generator]) -> tuple[float, int]:
         pair, stream = task
         is_small = np.less(pair.tensor.shape[::-1], _LEAST_SHAPE).any()
         if pair.is_tied or is_small:
             return _TELLING, 0
-        return _strength_and_rank(as_matrix(pair, axis=1), stream)
+        return _strength_and_rank(as_matrix(pair, axis=1), stream, n_threads)
 
     tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
     heard = map_threads(hear, tasks, problem.n_threads)
@@ -68,20 +71,24 @@ def screen(
 
 
 def _strength_and_rank(
-    matrix: sp.csr_array, rng: np.random.Generator
+    matrix: sp.csr_array, rng: np.random.Generator, n_threads: int
 ) -> tuple[float, int]:
     """Give the standard errors by which a pattern holds, and its sure directions."""
     scales, bands = degree_weights(matrix.sum(axis=0)), _weak_bands(matrix)
     is_first = rng.permutation(matrix.shape[0]) % 2 == 0
-    halves = [_Half(matrix[rows], scales, bands) for rows in (is_first, ~is_first)]
-    bases = [rng.standard_normal((matrix.shape[1], _RANK), np.float32)] * 2
-    most = -np.inf
+    halves = map_threads(
+        lambda rows: _Half(matrix[rows], scales, bands),
+        [is_first, ~is_first],
+        n_threads,
+    )
+    most, start = -np.inf, rng.standard_normal((matrix.shape[1], _RANK), np.float32)
+    halves[0].basis = halves[1].basis = start
     for n_steps in _STEPS:
-        both = zip(halves, bases, strict=True)
-        bases = [
-            leading_directions(half.gram, basis, n_steps)[1] for half, basis in both
-        ]
-        each, together = np.mean(list(map(_Half.hear, halves, bases[::-1])), axis=0)
+        bases = map_threads(partial(_Half.learn, n_steps=n_steps), halves, n_threads)
+        tasks = list(zip(halves, bases[::-1], strict=True))
+        each, together = np.mean(
+            map_threads(lambda task: _Half.hear(*task), tasks, n_threads), axis=0
+        )
         most, rank = max(most, together.max()), np.sum(each > (_TELLING + _SURE) / 2)
         if rank == _RANK:
             break
@@ -93,59 +100,70 @@ def _strength_and_rank(
 class _Half:
     """Some rows' departures from independence, with columns times their `scales`."""
 
+    basis: np.ndarray
+
     def __init__(
         self, matrix: sp.csr_array, scales: np.ndarray, bands: np.ndarray
     ) -> None:
-        self.matrix, self.transposed = matrix, matrix.T.tocsr()
-        self.scales, self.bands = (
-            scales[:, None],
-            np.linalg.qr(bands / scales[:, None]).Q,
-        )
-        self.degrees, sums = matrix.sum(axis=1)[:, None], matrix.sum(axis=0)[:, None]
-        self.shares, self.weights = sums / sums.sum(), degree_weights(self.degrees) ** 2
+        self.matrix, self.scales, sums = matrix, scales[:, None], matrix.sum(axis=0)
+        self.degrees, self.shares = matrix.sum(axis=1), sums / sums.sum()
+        self.weights = degree_weights(self.degrees) ** 2
+        self.fixed = np.linalg.qr(bands * (scales * self.shares)[:, None]).Q
+        rows, columns = matrix.tocoo().row, matrix.indices
+        self.scaled, self.squares = matrix.copy(), matrix.copy()
+        self.scaled.data *= np.sqrt(self.weights)[rows] * scales[columns]
+        self.transposed = self.scaled.T.tocsr()
         # A cell's squared residual, less the squared mean, which empty cells have too.
-        self.squares = matrix.copy()
-        degrees = np.repeat(self.degrees, np.diff(matrix.indptr))
-        self.squares.data *= matrix.data - 2 * degrees * self.shares[matrix.indices, 0]
+        self.squares.data *= matrix.data - 2 * self.degrees[rows] * self.shares[columns]
         # Fitting a row's sum leaves this share of a cell's variance.
-        self.left = np.maximum(1 - self.shares, 1e-3)
-        of_means = self.shares**2 * ((self.degrees**2).T @ self.weights)
-        self.diagonal = (self.squares.T @ self.weights + of_means) / self.left
+        self.left = np.maximum(1 - self.shares, 1e-3)[:, None]
+        diagonal = self.weights @ self.squares + self.shares**2 * (
+            self.weights @ self.degrees**2
+        )
+        self.diagonal = np.repeat(
+            diagonal[:, None] * self.scales**2 / self.left, _RANK, axis=1
+        )
 
-    def gram(self, basis: np.ndarray) -> np.ndarray:
-        """Multiply by the residuals' Gram matrix, without its diagonal or the bands."""
-        scores = self._centred(basis)
-        image = product(self.transposed, self.weights * product(self.matrix, scores))
-        image -= self.diagonal * scores
-        image = self.scales * (image - self.shares * image.sum(axis=0))
-        return image - self.bands @ (self.bands.T @ image)
+    def learn(self, n_steps: int) -> np.ndarray:
+        """Go on towards the leading directions of the residuals' hollow Gram matrix."""
+
+        def gram(basis: np.ndarray) -> np.ndarray:
+            image = product(self.transposed, product(self.scaled, basis))
+            image -= self.diagonal[:, : basis.shape[1]] * basis
+            return self._freed(image)
+
+        _, self.basis = leading_directions(gram, self._freed(self.basis), n_steps)
+        return self.basis
 
     def hear(self, basis: np.ndarray) -> np.ndarray:
         """Give the standard errors by which each direction holds, and the first few.
 
         A row votes by the products of its different cells along a direction.
         """
-        scores = self._centred(np.pad(basis, [(0, 0), (0, _RANK - basis.shape[1])]))
+        scores = self.scales * np.pad(basis, [(0, 0), (0, _RANK - basis.shape[1])])
+        scores -= self.shares @ scores
         squares = scores**2 / self.left
         votes = product(self.matrix, scores) ** 2 - product(self.squares, squares)
-        votes -= self.degrees**2 * ((self.shares**2).T @ squares)
-        votes *= self.weights**2 * self.degrees.mean()
-        votes = np.stack([votes, votes.cumsum(axis=1)], dtype=np.float64)
+        votes -= np.outer(self.degrees**2, self.shares**2 @ squares)
+        weights = self.weights**2 * self.degrees.mean(dtype=np.float64)
+        votes = weights[:, None] * votes
+        sums, products = votes.sum(axis=0), votes.T @ votes
+        variances = [np.diag(products), np.diag(products.cumsum(axis=0).cumsum(axis=1))]
         # The last term keeps rounding from voting in a pair that is exactly flat.
-        return votes.sum(axis=1) / np.sqrt((votes**2).sum(axis=1) + 1e-6 / len(scores))
+        return [sums, sums.cumsum()] / np.sqrt(np.abs(variances) + 1e-6 / len(scores))
 
-    def _centred(self, basis: np.ndarray) -> np.ndarray:
-        scores = self.scales * basis
-        return scores - self.shares.T @ scores
+    def _freed(self, basis: np.ndarray) -> np.ndarray:
+        return basis - self.fixed @ (self.fixed.T @ basis)
 
 
 def _weak_bands(matrix: sp.csr_array) -> np.ndarray:
-    """Give each column's band of activity, unless the bands plainly go together."""
+    """Give each column's band of activity, or one for all if they plainly go together."""
     rows, columns = (_bands(matrix.sum(axis=axis)) for axis in (1, 0))
     table = rows.T @ (matrix @ columns) / matrix.sum()
     chance = np.outer(table.sum(axis=1), table.sum(axis=0))
     correlation = np.linalg.norm((table - chance) / np.sqrt(chance + 1e-12), 2)
-    return columns[:, columns.any(axis=0) & (correlation < _WEAK_BANDS)]
+    is_weak = correlation < _WEAK_BANDS
+    return columns[:, columns.any(axis=0)] if is_weak else np.ones_like(columns[:, :1])
 
 
 def _bands(degrees: np.ndarray) -> np.ndarray:

@@ -41,7 +41,8 @@ def coarsen(
 ) -> Tree:
     """Join a group's leaves, given the `points` of its indices and of its leaves.
 
-    A single leaf is split in `least`. The tree leans to `earlier` clusters.
+    Fewer leaves than `least`, or than a given count, are split. Those of a search that
+    `is_unfinished` are not taken for true clusters. The tree leans to `earlier` clusters.
     """
     labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
     overlap = count_overlap(problem, fit, group)
@@ -62,9 +63,6 @@ def coarsen(
         centres = np.hstack([centres, spread * shares / sizes[:, None]])
     linkage, count = ward(centres, sizes), min(group.given or len(sizes), len(sizes))
     if group.n_clusters == "auto":
-        count = readable_count(
-            linkage,
-            centres,
-            1 if is_unfinished else supported_count(problem, fit, group),
-        )
+        n_supported = 1 if is_unfinished else supported_count(problem, fit, group)
+        count = readable_count(linkage, centres, sizes, n_supported)
     return Tree(memberships, overlap, parts, linkage, count)

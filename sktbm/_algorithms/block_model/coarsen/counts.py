@@ -19,6 +19,8 @@ _ELBOW = 0.1
 # A leaf is clear-cut if it explains this many times its price. If all are, but for
 # this share of strays, the data are a true block model. In real data they fade out.
 _DECISIVE, _STRAYS = 1.5, 0.1
+# Even then, a split's sides must lie this far apart, squared.
+_LEAST_SQUARE = 0.05
 
 
 class Caps(NamedTuple):
@@ -36,14 +38,14 @@ def supported_count(problem: Problem, fit: Fit, group: Group) -> int:
     if fit.count(group) == 1 or not fit.cores_of(group):
         return 1
     pairs, losses, savings = rate_merges(problem, fit, group)
-    n_weak = len(np.unique(pairs[losses < _DECISIVE * np.maximum(savings, 1), 1]))
-    n_unsure = len(np.unique(pairs[losses < _DECISIVE * np.maximum(savings, 1)]))
-    return (
-        fit.count(group) - n_weak if n_unsure <= 2 * _STRAYS * fit.count(group) else 1
-    )
+    weak = pairs[losses < _DECISIVE * np.maximum(savings, 1)]
+    n_strays = len(np.unique(weak[:, 1]))
+    return fit.count(group) - n_strays if n_strays <= _STRAYS * fit.count(group) else 1
 
 
-def readable_count(linkage: np.ndarray, centres: np.ndarray, n_supported: int) -> int:
+def readable_count(
+    linkage: np.ndarray, centres: np.ndarray, sizes: np.ndarray, n_supported: int
+) -> int:
     """Keep the large splits, or all `n_supported` leaves unless they form a chain."""
     heights = linkage[:, 2]
     elbow = 1 + int(np.sum(heights >= _ELBOW * heights.max(initial=0)))
@@ -52,7 +54,17 @@ def readable_count(linkage: np.ndarray, centres: np.ndarray, n_supported: int) -
         distances = np.sort(cdist(centres[:256], centres), axis=1)
         if np.median(distances[:, 1] - 0.7 * distances[:, 3]) < 0:
             return elbow
-    return max(elbow, n_supported)
+    # Among very many events, the weighing itself leaves differences that pay.
+    n_close = np.cumprod(heights < _LEAST_SQUARE * _pair_sizes(linkage, sizes)).sum()
+    return max(elbow, min(n_supported, len(sizes) - int(n_close)))
+
+
+def _pair_sizes(linkage: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Give each merge's height over the squared distance between its two sides."""
+    nodes, children = sizes.tolist(), linkage[:, :2].astype(np.intp)
+    for left, right in children.tolist():
+        nodes.append(nodes[left] + nodes[right])
+    return 1 / (1 / np.take(nodes, children)).sum(axis=1)
 
 
 def capped(

@@ -78,8 +78,9 @@ class Lifts(NamedTuple):
             _flattery(scaled, mode, sureness, core.shape[mode] ** -row_share)
             for mode, sureness in enumerate(probabilities)
         )
-        # A little does no harm, and near the whole gain nothing is left.
-        trust = np.interp(flattery / gain, [0.15, 0.9], [1, 0]) if gain > 0 else 0
+        # A little does no harm. Near the whole gain, just enough is left to rank rows by.
+        least = 0.05 * (1 - row_share)
+        trust = np.interp(flattery / gain, [0.15, 0.9], [1, least]) if gain > 0 else 0
         return cls(
             bins, core, smoothing, tree, tensor.typical_magnitude(), float(trust)
         )
@@ -182,9 +183,9 @@ def _flattery(
     That is the label's doubt over the index's cells. Where a cell is one weighted row,
     the rows that training lacks chose the label too, so it is at `most` so sure.
     """
-    degrees, squares = tensor.degrees[mode], tensor.slice_sums(mode, power=2)
-    doubts = -np.log(np.minimum(probabilities, most))
-    return float(doubts @ (squares / np.maximum(degrees, 1e-300)) / degrees.sum())
+    degrees, n_cells = tensor.degrees[mode], tensor.slice_sums(mode, power=0)
+    doubts = -np.log(np.minimum(probabilities, most)) / np.maximum(n_cells, 1)
+    return float(doubts @ degrees / degrees.sum())
 
 
 def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:

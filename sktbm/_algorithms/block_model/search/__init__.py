@@ -101,7 +101,10 @@ class Search:
         # The starts below cost more, and are needed only where little was found.
         if ranks := starts.gram_ranks(fit, bool(self.significant)):
             fit = self.restart(fit, "Gram start", starts.from_gram(fit.labels, ranks))
-        if not self.significant and problem.joint:
+        # Below the paper's threshold, no start finds what the pairs erase.
+        joint = problem.joint
+        is_ample = joint and 2 * joint.tensor.n_entries**2 >= joint.dispersion.n_cells
+        if is_ample and not self.significant:
             labels = starts.from_power_iteration(fit.labels)
             fit = self.restart(fit, "power iteration", labels)
         return without_noise(problem, fit, self.significant)

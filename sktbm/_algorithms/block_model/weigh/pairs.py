@@ -95,8 +95,7 @@ class Weighed:
         """Leave out the modes that others determine."""
         shared = {m for g in self.groups if len(g.modes) > 1 for m in g.modes}
         # A row's id determines all else, but it is the id that adds nothing.
-        sizes, n_entries = self.tensor.shape, self.tensor.n_entries
-        ids = {m for m, size in enumerate(sizes) if n_entries <= _TYPOS * size}
+        ids = {mode for mode in self.whole.modes if _is_id(self.tensor, mode)}
         modes = [mode for mode in self.whole.modes if mode not in ids]
         kept = [m for m in modes if m in shared or self.owners[m].keys() <= ids]
         if not 3 - is_sampled <= len(kept) <= MOST_JOINT:
@@ -144,8 +143,11 @@ class Weighed:
         pair.is_tied, pair.has_repeats = is_tied, has_repeats
         if is_tied:
             # Any split of an attribute fits its owner perfectly, so that alone must not
-            # pay for one.
-            pair.dispersion.floor = 2 * pair.dispersion.mean_entry
+            # pay for one. The id of a row has nothing but its attributes to go by.
+            n_others = self.tensor.order - 2 if _is_id(self.tensor, modes[1]) else 1
+            pair.dispersion.floor = (
+                1 + 1 / max(n_others, 1)
+            ) * pair.dispersion.mean_entry
         return pair
 
 
@@ -165,6 +167,11 @@ def _typical_ratio(pair: Tensor) -> float:
     return float(
         np.median((values - means) ** 2 / means) / 0.455
     )  # That of χ² is 0.455.
+
+
+def _is_id(tensor: Tensor, mode: int) -> bool:
+    """Tell whether each index of a mode has one entry."""
+    return tensor.n_entries <= _TYPOS * tensor.shape[mode]
 
 
 def _determines(pair: Tensor) -> bool:
@@ -189,4 +196,5 @@ def _telling_pairs(tensor: Tensor, pairs: list[Pair]) -> list[Pair]:
         ranked[a].append((False, -score, (a, b)))
         # An item's own attributes must not crowd out its users.
         ranked[b].append((_determines(pair), -score, (a, b)))
-    return sorted({pair for ranks in ranked for *_, pair in sorted(ranks)[:_PARTNERS]})
+    best = {pair for ranks in ranked for *_, pair in sorted(ranks)[:_PARTNERS]}
+    return [pair for pair in pairs if pair in best or _is_id(tensor, pair[1])]
