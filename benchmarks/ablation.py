@@ -13,7 +13,7 @@ from benchmarks.report import write_table
 from benchmarks.switches import SWITCHES, turned_off
 from sktbm import TensorBlockModel
 from tests.noise import KINDS
-from tests.tables import planted
+from tests.tables import hard, planted
 
 # The smaller sets, since each is fitted once for every step.
 TENSORS = ["highschool", "primaryschool", "kinships", "usairports", "football"]
@@ -47,6 +47,7 @@ def row(step, folders):
                 for X, truth, shared in (data.log(name, 0.3) for name in LOGS)
             ],
             "planted tables": [not planted.misses(case, 0) for case in planted.CASES],
+            "hard tables": [hard.is_right(case, 0) for case in hard.CASES],
             "noise": [max(fit(*own).n_clusters_) == 1 for own in noise],
         }
     return {"turned off": step} | {k: f"{np.mean(v):.2f}" for k, v in scores.items()}

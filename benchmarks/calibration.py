@@ -1,4 +1,4 @@
-"""How often the default call is right on noise, and on planted tables."""
+"""How often the default call is right on noise, and on planted and hard tables."""
 
 import warnings
 
@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 from benchmarks.report import write_table
 from sktbm import TensorBlockModel
 from tests.noise import KINDS
-from tests.tables import planted
+from tests.tables import hard, planted
 
 SEEDS = range(40)
 
@@ -33,6 +33,12 @@ def table_row(case):
     return {"table": case.__name__.replace("_", " "), "right": f"{n_right} of 10"}
 
 
+def hard_row(case):
+    n_right = sum(hard.is_right(case, seed) for seed in range(10))
+    return {"table": case.__name__.replace("_", " "), "right": f"{n_right} of 10"}
+
+
 if __name__ == "__main__":
     write_table("calibration", Parallel(-1)(map(delayed(row), KINDS)))
     write_table("planted_tables", Parallel(-1)(map(delayed(table_row), planted.CASES)))
+    write_table("hard_tables", Parallel(-1)(map(delayed(hard_row), hard.CASES)))

@@ -38,7 +38,7 @@ def stability(
 ) -> Any:
     """Tell how often each index stays with its cluster when the model is refitted.
 
-    Each refit has the fitted counts, a new seed, and a random four-fifths of the events.
+    Each refit has the fitted counts, a new seed, and a random 80% of the events.
     Cells that mirror each other in shared modes keep the same ones. Unlike
     `memberships_`, this shows the doubt about the clusters themselves.
 

@@ -9,13 +9,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import gammaln
-from sktbm._algorithms.block_model.tree import merge_tree
 
-from sktbm._algorithms.block_model import evidence, merges, mixture, moves, relations
+from sktbm._algorithms.block_model import evidence, mixture, relations
 from sktbm._algorithms.block_model.evidence import assess, composite_evidence
 from sktbm._algorithms.block_model.partition import Fit, Group
-from sktbm._algorithms.block_model.search.significance import sure_events
-from sktbm._algorithms.block_model.weigh.pairs import Sums
+from sktbm._algorithms.block_model.search import merges, moves
+from sktbm._algorithms.block_model.weigh.pairs import Weighed
 from sktbm._tensor import as_tensor
 from sktbm._tensor.transforms import without_diagonals
 
@@ -27,8 +26,9 @@ each_form = pytest.mark.parametrize("groups", [SEPARATE, SHARED, LAYERS, TRIPLES
 
 
 def pose(tensor, groups, degree_correction=True):
-    sums = Sums(tensor, groups, degree_correction, is_counts=True)
-    return sums.problem([False] * len(sums.pairs))
+    return Weighed(
+        tensor, groups, tensor.shape, "raw", degree_correction
+    ).paired_problem()
 
 
 def setting(groups, seed, degree_correction=True, dispersion=1.0, size=9, count=4):
@@ -78,7 +78,7 @@ def dense_evidences(array, problem, labels, like):
 
 
 def priors(problem, fit):
-    return sum(evidence.partition_prior(fit.sizes(g), g) for g in problem.groups)
+    return sum(evidence.partition_prior(fit.sizes(g)) for g in problem.groups)
 
 
 @pytest.mark.parametrize("start", [1e-9, 0.3, 2.99, 3, 70, 1e6])
@@ -116,7 +116,7 @@ def test_the_prior_is_a_distribution_over_partitions():
         for z in itertools.product(range(4), repeat=4)
     }
     sizes = (np.array(list(map(len, parts))) for parts in partitions)
-    odds = sum(math.exp(evidence.partition_prior(own, LAYERS[0])) for own in sizes)
+    odds = sum(math.exp(evidence.partition_prior(own)) for own in sizes)
     assert odds * math.prod(n / (n + 0.5) for n in range(1, 4)) == pytest.approx(1)
 
 
@@ -127,11 +127,11 @@ def test_merges_are_rated_exactly(groups):
     for group in groups:
         pairs, losses, savings = merges.rate_merges(problem, fit, group)
         is_rated = [bool(group.axes(core.modes)) for core in fit.cores]
-        for pair, loss, saving in zip(pairs, losses.T, savings, strict=True):
+        for pair, loss, saving in zip(pairs, losses, savings, strict=True):
             after = merges.merged(fit, group, pair[None])
             falls = before - dense_evidences(array, problem, after.labels, fit)
-            falls[-1] = max(falls[-1], 0)
-            assert_allclose(loss, falls[is_rated], atol=1e-3)
+            *of_pairs, of_joint = falls[is_rated]
+            assert loss == pytest.approx(max(sum(of_pairs), of_joint), abs=1e-3)
             assert saving == pytest.approx(
                 priors(problem, after) - priors(problem, fit)
             )
@@ -208,26 +208,6 @@ def test_a_sweep_that_overshoots_is_tried_again_with_fewer_moves(monkeypatch):
     assert_allclose(np.diff(path), [2, 2])
 
 
-def test_every_cut_of_the_tree_nests_in_the_next():
-    _, problem, fit = setting(LAYERS, 0, size=30, count=20)
-    tree = merge_tree(problem, fit, LAYERS[0])
-    for count in range(1, 20):
-        coarse, fine = tree.cut(count), tree.cut(count + 1)
-        assert coarse.max() + 1 == count
-        assert len(set(zip(coarse, fine, strict=True))) == count + 1
-
-
-def test_the_tree_above_a_cut_has_the_same_coarser_cuts():
-    _, problem, fit = setting(LAYERS, 0, size=30, count=20)
-    tree = merge_tree(problem, fit, LAYERS[0])
-    parents = tree.cut(8)
-    top = tree.above(parents)
-    assert_allclose(top.losses, tree.losses[-7:])
-    for count in range(1, 9):
-        both = zip(top.cut(count)[parents], tree.cut(count), strict=True)
-        assert len(set(both)) == count
-
-
 @pytest.mark.parametrize(
     ("mean", "burst", "symmetric", "n_copies", "expected"),
     [
@@ -251,5 +231,5 @@ def test_dispersion_counts_bursts_mirror_images_and_copies(
     fit = evidence.evaluate(problem, problem.labels([labels]))
     joint = fit.cores[-1]
     # Only the pairs show that a layer is a copy.
-    n_events = sure_events(problem, fit) if n_copies > 1 else joint.n_events
+    n_events = min(c.n_events for c in fit.cores) if n_copies > 1 else joint.n_events
     assert array.sum() / n_events * joint.copies == pytest.approx(expected, rel=0.15)

@@ -167,6 +167,11 @@ def test_without_degree_correction_activity_is_a_cluster():
     assert_array_equal(model.predict(X.todense() * 1.001), model.labels_)
 
 
+def test_activity_is_a_cluster_in_a_matrix_large_enough_to_screen():
+    X, labels = sample((300, 40), np.array([[1], [0.3]]), 2)
+    assert accuracy(labels[0], fit(X, degree_correction=False).labels_) > 0.99
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e-3, 0.37, 1e3, 1e200])
 def test_real_values_at_any_scale(scale, easy):
     X, labels = easy

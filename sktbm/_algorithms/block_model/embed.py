@@ -17,7 +17,7 @@ _CENTRING = 0.75
 
 
 def index_points(singular_values: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """Stress the leading coordinates of ``U Σ``, as a further step of a random walk does.
+    """Stress the leading coordinates of ``U Σ``, as a step of a random walk does.
 
     Leaves that share no partner are then still near if their partners are.
     """

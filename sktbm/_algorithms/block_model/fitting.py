@@ -72,7 +72,10 @@ def fit_block_model(
         dict[Group, int](),
     )
     if earlier or not (fit := search.shortcut()):
-        problem, least = screen(weighed.paired_problem(), rng)
+        problem = weighed.paired_problem()
+        # Without degree correction, activity is a pattern, which the screen ignores.
+        if settings.degree_correction:
+            problem, least = screen(problem, rng)
         searches = [Search(problem, rng, report, least) for _ in range(settings.n_init)]
         search, fit = best_search(searches, earlier.leaves if earlier else None)
     problem = search.problem
@@ -95,7 +98,7 @@ def fit_block_model(
             rng,
         )
     counts, caps = capped(
-        {g: trees[g].count for g in groups}, settings.max_clusters, shape
+        {g: trees[g].n_clusters for g in groups}, settings.max_clusters, shape
     )
-    trees = {group: trees[group]._replace(count=counts[group]) for group in groups}
+    trees = {group: trees[group]._replace(n_clusters=counts[group]) for group in groups}
     return Outcome(weighed, problem, refinement, trees, caps, bool(search.significant))

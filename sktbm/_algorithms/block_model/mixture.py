@@ -118,7 +118,7 @@ def as_mixture(
     shares: np.ndarray,
     masses: Sequence[Sequence[np.ndarray]],
 ) -> tuple[Rows, Mixture]:
-    """Sum the `profiles`, which are used up, by cluster; `masses` go by role and axis."""
+    """Sum the `profiles`, which are used up, by cluster; `masses` are by role."""
     matrix, columns = profiles
     _, axes, weights = zip(*roles, strict=True)
     cores = [cores[role.relation] for role in roles]

@@ -40,19 +40,21 @@ def screen(
 
     Each of those has the number of clusters that its sure directions need.
     """
-
     n_threads = problem.n_threads if len(problem.pairs) == 1 else 1
 
     def hear(task: tuple[Relation, np.random.Generator]) -> tuple[float, int]:
         pair, stream = task
-        is_small = np.less(pair.tensor.shape[::-1], _LEAST_SHAPE).any()
-        if pair.is_tied or is_small:
+        sizes = [np.count_nonzero(degrees) for degrees in pair.tensor.degrees[::-1]]
+        # Only a row with two cells can vote.
+        if np.less(sizes, _LEAST_SHAPE).any() or pair.tensor.n_entries < 1.5 * sizes[0]:
             return _TELLING, 0
         return _strength_and_rank(as_matrix(pair, axis=1), stream, n_threads)
 
     tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
     heard = map_threads(hear, tasks, problem.n_threads)
-    kept, dropped, least = [], [], {}
+    kept: list[Relation] = []
+    dropped: list[Relation] = []
+    least: dict[Group, int] = {}
     for pair, (strength, rank) in zip(problem.pairs, heard, strict=True):
         (kept if strength >= _TELLING else dropped).append(pair)
         # Repeats that link both modes to a third, as in a join, make a faint pattern.
@@ -60,11 +62,8 @@ def screen(
             problem.repeated_with(mode) - {*pair.modes} for mode in pair.modes
         )
         is_linked = bool(first & second)
-        if (
-            rank
-            and strength > _SURE * (1 + is_linked)
-            and not problem.echoes_ties(pair)
-        ):
+        is_sure = rank and strength > _SURE * (1 + is_linked)
+        if is_sure and not problem.echoes_ties(pair):
             for group in (group for group in problem.groups if group.axes(pair.modes)):
                 least[group] = max(least.get(group, 1), 1 if is_linked else rank + 1)
     return dataclasses.replace(problem, pairs=kept, dropped=dropped), least
@@ -157,7 +156,7 @@ class _Half:
 
 
 def _weak_bands(matrix: sp.csr_array) -> np.ndarray:
-    """Give each column's band of activity, or one for all if they plainly go together."""
+    """Give each column's band of activity, or one for all if they go together."""
     rows, columns = (_bands(matrix.sum(axis=axis)) for axis in (1, 0))
     table = rows.T @ (matrix @ columns) / matrix.sum()
     chance = np.outer(table.sum(axis=1), table.sum(axis=0))

@@ -138,7 +138,7 @@ def limit_counts(
 
 
 def warn_of_sessions(clusters: TableClusters) -> None:
-    """Warn where a column of times falls into so many clusters that each is a moment."""
+    """Warn where a cycle of time has so many clusters that each is a moment."""
     for mode, column in enumerate(clusters.layout.modes):
         times, count = clusters.vocabularies[mode], clusters.counts[mode]
         is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
@@ -148,8 +148,8 @@ def warn_of_sessions(clusters: TableClusters) -> None:
             and count > max(times.size / 4, 24)
         ):
             warnings.warn(
-                f"Column {column!r} has {count} clusters for its {times.size} bins. Rows "
-                "that come in sessions do that, since a session spills into the next "
+                f"Column {column!r} has {count} clusters for its {times.size} bins. "
+                "Rows that come in sessions do that, since one spills into the next "
                 "bin, and the other columns' clusters may then only tell who came at "
                 "the same moment. Keep one time per session, give the column coarser "
                 "bins, or leave it out of columns.",

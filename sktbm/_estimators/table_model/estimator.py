@@ -84,7 +84,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
     ----------
     columns : list of column names, default=None
         Two or more; by default all but `values`. A frame's columns go by name, in any
-        order, and an array's by position.
+        order, and an array's by position. In a table with a row per thing, name the id
+        too, to get groups of things.
     n_clusters : "auto", "finest", int, sequence or dict, default="auto"
         As for :class:`TensorBlockModel`, or a dict by column in which the rest are
         "auto". None keeps each value of a column apart. A single int is capped in each
@@ -107,7 +108,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         day alone by hour, and dates and other times by a length that gives at most 400
         bins. Numbers with fractions go by their deciles, unless they are categorical,
         and a very common one gets a bin of its own.
-    counts : {"auto", "raw", "log", "scaled_log", "binary"}, default="auto"
+    counts : {"auto", "events", "raw", "log", "scaled_log", "binary"}, default="auto"
         How the total of repeated rows is transformed, as in :class:`TensorBlockModel`.
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a column.

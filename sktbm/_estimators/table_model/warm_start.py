@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._algorithms.block_model.fitted.leaves import Leaves
 from sktbm._algorithms.block_model.fitting import Earlier
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
@@ -40,10 +41,15 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
 
 def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Earlier:
     """Give each value's earlier leaf and cluster, or -1 if it is new."""
-    leaves, clusters = [], []
+    fine, leaves, clusters = earlier.model.leaves, [], []
+    assert isinstance(fine, Leaves)
     for mode, values in enumerate(vocabularies):
         indices = earlier.vocabularies[mode].find(values, earlier.layout.modes[mode])
-        leaves.append(np.append(earlier.model.leaves.labels[mode], -1)[indices])
+        leaves.append(
+            np.append(fine.labels[mode] if fine.labels else earlier.labels[mode], -1)[
+                indices
+            ]
+        )
         clusters.append(np.append(earlier.labels[mode], -1)[indices])
     return Earlier(leaves, clusters)
 

@@ -29,13 +29,14 @@ class TensorBlockModel(
     """Cluster every mode of a tensor with a degree-corrected Poisson block model.
 
     The model is ``Y[i₁, …, i_d] ~ Poisson(θ₁[i₁] ⋯ θ_d[i_d] · core[z₁[i₁], …,
-    z_d[i_d]])``, where `z` are the clusters and `θ` the activities [3]_. Indices are
-    moved and clusters are merged and split while the evidence rises [1]_ [2]_. That is
-    added up over each pair of modes and the joint tensor, as a composite likelihood
-    [7]_. The search starts from a regularised SVD [4]_, Louvain's communities [5]_ or
-    the hollow Gram matrices [6]_. Only the non-empty blocks are held, so there may be
-    thousands of clusters. Signed entries are modelled as a positive and a negative
-    part. This is the estimator to try first on real data.
+    z_d[i_d]])``, where `z` are the clusters and `θ` the activities [3]_. The fit has
+    five steps. It weighs bursts and amounts as events, and screens each pair of modes
+    on held-out rows. It searches for the finest clusters that the evidence supports
+    [1]_ [2]_ in the pairs and the joint tensor [7]_, starting from a regularised SVD
+    [4]_, Louvain's communities [5]_ or the hollow Gram matrices [6]_. It embeds each
+    index as a point, and coarsens those clusters by Ward's tree. Only the non-empty
+    blocks are held, so there may be thousands of clusters. Signed entries are modelled
+    as a positive and a negative part. This is the estimator to try first on real data.
 
     Parameters
     ----------
@@ -55,11 +56,11 @@ class TensorBlockModel(
     degree_correction : bool, default=True
         Whether each index has an activity of its own. Without it, clusters also
         separate busy indices from quiet ones.
-    counts : {"auto", "raw", "log", "scaled_log", "binary"}, default="auto"
-        How magnitudes are transformed. "log" takes ``1 + log y`` of those above 1.
-        "scaled_log" first divides by the smallest in each layer, so no unit matters.
-        "auto" takes that if the counts are far burstier than Poisson, else "raw".
-        Its search also damps the sums of any pair of modes that repeats itself.
+    counts : {"auto", "events", "raw", "log", "scaled_log", "binary"}, default="auto"
+        How magnitudes are transformed. "events" estimates how many independent events
+        each cell holds, and each cell of a pair of modes, in any unit. "auto" does
+        that unless the cells already hold plain counts. "log" takes ``1 + log y`` of
+        those above 1, and "scaled_log" first divides by the smallest in each layer.
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
         a warning, where `memberships_`, or the `core_` of up to five modes, would pass
@@ -67,7 +68,7 @@ class TensorBlockModel(
     n_init : int, default=1
         The number of searches; the one with the most evidence is kept.
     max_iter : int, default=200
-        The most sweeps in the last refinement.
+        The most sweeps in the last refinement of the finest clusters.
     tol : float, default=1e-4
         That has converged when two sweeps in a row raise `lower_bound_` by at most
         this per index, or when its moves only overshoot.
@@ -103,15 +104,17 @@ class TensorBlockModel(
     linkage_ : list of ndarray or None
         For each mode, the tree above its clusters, as a linkage matrix for
         :mod:`scipy.cluster.hierarchy`; None for one cluster or an unclustered mode.
+        Its heights rise strictly, so that ``fcluster`` gives every count.
     counts_ : str
-        The transform used. Where the unit is 1, "scaled_log" is just "log".
+        The scale of `core_` and `expected`. For "auto", it is "raw" if the clusters
+        explain the counts as Poisson ones, and else "events". Where the unit is 1,
+        "scaled_log" is just "log".
     dispersion_ : float
         How many counts weigh as much as one independent Poisson count: about 1 for
-        such data, 2 for an undirected network, and more for bursts. It is the joint
-        tensor's, which is worth no more events than any pair of modes; where the fit
-        has no joint tensor, it is the largest pair's.
+        such data, 2 for an undirected network, and more for repeats. It is that of the
+        pair of modes, or the joint tensor, that is worth the fewest events.
     lower_bound_ : float
-        The composite evidence: the log odds of the clusters over one in every mode,
+        The composite evidence: the log odds of the finest clusters over one per mode,
         added up over the pairs of modes and the joint tensor, with the cores integrated
         out. It cannot compare models, since each has its own dispersions and
         `counts_`: use :func:`~sktbm.metrics.likelihood_scorer`.
@@ -210,7 +213,7 @@ class TensorBlockModel(
         tensor = fetched(tensor)
         fitted = run_fit(self, tensor, groups, settings)
         model = fitted.model
-        weighing = scale_of_means(tensor, model.leaves, settings.counts)
+        weighing = scale_of_means(tensor, model, settings.counts)
         means, dispersion = fit_means(
             tensor, model, weighing, settings.degree_correction, fitted.n_events
         )

@@ -26,7 +26,7 @@ class Tree(NamedTuple):
     parts: Parts | None
     linkage: np.ndarray
     # The clusters that are wanted.
-    count: int
+    n_clusters: int
 
 
 def coarsen(
@@ -42,7 +42,8 @@ def coarsen(
     """Join a group's leaves, given the `points` of its indices and of its leaves.
 
     Fewer leaves than `least`, or than a given count, are split. Those of a search that
-    `is_unfinished` are not taken for true clusters. The tree leans to `earlier` clusters.
+    `is_unfinished` are not taken for true clusters. The tree leans to the `earlier`
+    clusters of the indices.
     """
     labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
     overlap = count_overlap(problem, fit, group)
@@ -56,13 +57,16 @@ def coarsen(
         np.bincount(labels),
         np.hstack([mean_points(of_indices, labels), of_leaves]),
     )
+    n_before = 0
     if earlier is not None and earlier.max() > 0:
         # Earlier clusters lie further apart by the points' own spread.
         shares = (indicator(labels) @ indicator(earlier + 1)[1:].T).toarray()
+        n_new = sizes - shares.sum(axis=1)
+        n_before = len(np.unique(np.column_stack([shares, n_new]).argmax(axis=1)))
         spread = np.sqrt(centres.var(axis=0).sum())
         centres = np.hstack([centres, spread * shares / sizes[:, None]])
     linkage, count = ward(centres, sizes), min(group.given or len(sizes), len(sizes))
     if group.n_clusters == "auto":
         n_supported = 1 if is_unfinished else supported_count(problem, fit, group)
-        count = readable_count(linkage, centres, sizes, n_supported)
+        count = readable_count(linkage, centres, sizes, n_supported, n_before)
     return Tree(memberships, overlap, parts, linkage, count)

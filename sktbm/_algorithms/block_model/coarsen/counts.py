@@ -16,8 +16,9 @@ from sktbm._checks import memory_limit
 
 # A split stays if it costs this share of the first.
 _ELBOW = 0.1
-# A leaf is clear-cut if it explains this many times its price. If all are, but for
-# this share of strays, the data are a true block model. In real data they fade out.
+# A leaf is clear-cut if it explains this many times its price, and not far less than
+# the median leaf. If all are, but for this share, the data are a true block model. In
+# real data they fade out.
 _DECISIVE, _STRAYS = 1.5, 0.1
 # Even then, a split's sides must lie this far apart, squared.
 _LEAST_SQUARE = 0.05
@@ -38,17 +39,33 @@ def supported_count(problem: Problem, fit: Fit, group: Group) -> int:
     if fit.count(group) == 1 or not fit.cores_of(group):
         return 1
     pairs, losses, savings = rate_merges(problem, fit, group)
-    weak = pairs[losses < _DECISIVE * np.maximum(savings, 1)]
-    n_strays = len(np.unique(weak[:, 1]))
-    return fit.count(group) - n_strays if n_strays <= _STRAYS * fit.count(group) else 1
+    sizes = fit.sizes(group)
+    margins = np.full(len(sizes), np.inf)
+    np.minimum.at(margins, pairs, (losses / np.maximum(savings, 1))[:, None])
+    # A single busy index differs from any other, in real data most of all.
+    is_clear = (margins >= max(_DECISIVE, np.median(margins) / 2.5)) & (sizes > 1)
+    # A stray leaf casts its doubt on the one that it came from.
+    n_strays = math.ceil(np.sum(~is_clear) / 2)
+    return len(sizes) - n_strays if np.mean(~is_clear) <= _STRAYS else 1
 
 
 def readable_count(
-    linkage: np.ndarray, centres: np.ndarray, sizes: np.ndarray, n_supported: int
+    linkage: np.ndarray,
+    centres: np.ndarray,
+    sizes: np.ndarray,
+    n_supported: int,
+    n_before: int,
 ) -> int:
     """Keep the large splits, or all `n_supported` leaves unless they form a chain."""
     heights = linkage[:, 2]
-    elbow = 1 + int(np.sum(heights >= _ELBOW * heights.max(initial=0)))
+    fewest, elbow, most = (
+        1 + int(np.sum(heights >= factor * _ELBOW * heights.max(initial=0)))
+        for factor in (2, 1, 0.1)
+    )
+    # The count of an earlier fit stays unless it is far off.
+    elbow = int(np.clip(n_before, fewest, most)) if n_before > 1 else elbow
+    if 1 < n_before < n_supported / 2:
+        return elbow
     if n_supported > max(elbow, 8):
         # Slices of a continuum are all clear-cut, but only their neighbours are near.
         distances = np.sort(cdist(centres[:256], centres), axis=1)

@@ -85,7 +85,8 @@ def split_leaves(
         unit_rows(coordinates).round(5),
         np.random.RandomState(rng.integers(2**32)),
     )
-    labels, owners, centres = leaves.copy(), [], []
+    labels, centres = leaves.copy(), []
+    owners: list[int] = []
     for leaf, n_parts in enumerate(_share_out(points, leaves, count)):
         found, means = cluster_points(
             points[leaves == leaf], n_parts, 5, seed, n_threads
@@ -105,7 +106,7 @@ def split_leaves(
 
 
 def _share_out(points: np.ndarray, leaves: np.ndarray, count: int) -> np.ndarray:
-    """Give the leaves parts by their scatter, but no more than their distinct points."""
+    """Give the leaves parts by their scatter, up to their distinct points."""
     squares = ((points - mean_points(points, leaves)[leaves]) ** 2).sum(axis=1)
     scatter, n_parts = indicator(leaves) @ squares, np.ones(leaves.max() + 1, np.intp)
     keys = np.unique(leaves + 1j * (points @ np.cos(np.arange(points.shape[1]))))

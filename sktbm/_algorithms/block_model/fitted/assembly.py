@@ -87,7 +87,7 @@ class Assembly:
         starts = rows.indptr[np.searchsorted(active, np.arange(size + 1))]
         memberships = sp.csr_array((rows.data, rows.indices, starts), (size, len(tips)))
         fine = Clustering(likeliest_of(rows)[0], memberships, tips, tree.linkage)
-        coarse = fine.joined(cut_linkage(tree.linkage, tree.count))
+        coarse = fine.joined(cut_linkage(tree.linkage, tree.n_clusters))
         largest = np.bincount(coarse.labels).argmax()
         return coarse._replace(labels=self._on_all(coarse.labels, mode, largest))
 

@@ -43,9 +43,10 @@ class Means(NamedTuple):
         return np.concatenate([_average(part, self.core, factors) for part in parts])
 
 
-def scale_of_means(tensor: Tensor, leaves: Leaves, counts: str) -> Weighing:
+def scale_of_means(tensor: Tensor, model: FittedModel, counts: str) -> Weighing:
     """Give the fit's weighing; for "auto", none if the leaves explain the counts."""
-    weighing = leaves.weighing
+    leaves, weighing = model.leaves, model.leaves.weighing
+    assert isinstance(leaves, Leaves)
     if counts != "auto" or not weighing.events or tensor.is_signed:
         return weighing
     plain = Weighing("raw", exponent=weighing.exponent)

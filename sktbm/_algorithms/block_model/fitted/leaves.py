@@ -93,7 +93,6 @@ class Leaves(NamedTuple):
                 found
             )
             views += found
-        mode, tensor = next(iter(slices.items()))
         cores: list[Any] = [relation.core for relation in self.relations]
         _, mixture, columns = of_clusters(cores, roles)
         mixture = mixture._replace(sizes=np.array(placing.sizes, dtype=float))
@@ -106,7 +105,7 @@ class Leaves(NamedTuple):
         rows = Rows(matrix.indptr, matrix.indices, matrix.data, np.array(shares))
         if placing.even_share:
             rows.shares[:] = placing.even_share
-        return posterior(rows, mixture, placing.overlap, tensor.n_threads)
+        return posterior(rows, mixture, placing.overlap, views[0].n_threads)
 
     def _sums(
         self, placing: Placing, role: Role, slices: Mapping[int, Tensor]

@@ -64,7 +64,7 @@ class Lifts(NamedTuple):
     ) -> "Lifts":
         """Sum and smooth the blocks of a non-negative tensor.
 
-        The labels have these `probabilities`. A weighted row is `row_share` of its cell.
+        The labels have these `probabilities`. A weighted row is `row_share` of a cell.
         """
         scaled = tensor.scaled_down(tensor.safe_exponent())
         sums = count_blocks(scaled, labels)
@@ -73,17 +73,21 @@ class Lifts(NamedTuple):
         bins = list(map(np.where, has_weight, labels, core.shape))
         if not tensor.n_entries:
             return cls(bins, core)
-        smoothing, tree, gain = fit_smoothing(scaled, labels, core, row_share)
+        smoothing, tree, gain = fit_smoothing(scaled, labels, core)
+        of_rows = smoothing
+        if row_share:
+            of_rows, _, gain = fit_smoothing(scaled, labels, core, row_share)
         flattery = sum(
             _flattery(scaled, mode, sureness, core.shape[mode] ** -row_share)
             for mode, sureness in enumerate(probabilities)
         )
-        # A little does no harm. Near the whole gain, just enough is left to rank rows by.
+        # A little does no harm. Near the whole gain, enough is left to rank rows by.
         least = 0.05 * (1 - row_share)
-        trust = np.interp(flattery / gain, [0.15, 0.9], [1, least]) if gain > 0 else 0
-        return cls(
-            bins, core, smoothing, tree, tensor.typical_magnitude(), float(trust)
+        trust = float(
+            np.interp(flattery / gain, [0.15, 0.9], [1, least]) if gain > 0 else 0
         )
+        trust *= 1 if tree else min((1 - of_rows) / (1 - smoothing), 1)
+        return cls(bins, core, smoothing, tree, tensor.typical_magnitude(), trust)
 
     @property
     def is_sparse(self) -> bool:
@@ -178,7 +182,7 @@ def to_lifts(logs: Any) -> np.ndarray:
 def _flattery(
     tensor: Tensor, mode: int, probabilities: np.ndarray, most: float
 ) -> float:
-    """Give the log lift that an event gains from its part in choosing its index's label.
+    """Give the log lift that an event gains from helping to choose its label.
 
     That is the label's doubt over the index's cells. Where a cell is one weighted row,
     the rows that training lacks chose the label too, so it is at `most` so sure.

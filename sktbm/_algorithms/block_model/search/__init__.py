@@ -157,7 +157,10 @@ class Search:
                 g for g in groups if labels[g.modes[0]].max() >= fit.count(g)
             ):
                 self.is_unfinished[group] = trial.count(group) > 1.25 * fit.count(group)
-            if composite_evidence(groups, trial) > composite_evidence(groups, fit):
+            # A sparse joint core is cheaper without the clusters that a pair has shown.
+            is_lost = any(trial.count(g) == 1 < fit.count(g) for g in self.significant)
+            rise = composite_evidence(groups, trial) - composite_evidence(groups, fit)
+            if rise > 0 and not is_lost:
                 before, after = (
                     sum(core.evidence for core in found.cores[:n_trusted])
                     for found in (fit, trial)

@@ -50,12 +50,10 @@ class Weighing(NamedTuple):
             return weighing._replace(counts="events", events=events)
         weighing = cls(counts)
         if counts == "scaled_log":
-            is_one = layers is None
-            unit = (
-                tensor.least_magnitude if is_one else tensor.slice_minima(layers or 0)
-            )
+            least: Any = tensor.least_magnitude
+            least = least if layers is None else tensor.slice_minima(layers)
             weighing = (
-                cls("log") if np.all(unit == 1) else cls(counts, unit, layers or 0)
+                cls("log") if np.all(least == 1) else cls(counts, least, layers or 0)
             )
         weights = weighing.apply(tensor)
         exponent = weights.safe_exponent()
@@ -70,10 +68,8 @@ class Weighing(NamedTuple):
             tensor = raised_to(tensor.scaled_down(self.exponent), self.floor)
         if np.ndim(self.unit):
             unit = padded(self.unit, tensor.shape[self.layers], self.unit.min())
-            is_new = self.layers == new_mode
-            weighing = self._replace(
-                unit=tensor.slice_minima(self.layers) if is_new else unit
-            )
+            unit = tensor.slice_minima(self.layers) if self.layers == new_mode else unit
+            weighing = self._replace(unit=unit)
         if self.events:
             return self.events.apply(weighing._in_units(tensor), new_mode)
         weights = with_counts(tensor, self.counts, weighing.unit, self.layers)
@@ -103,8 +99,12 @@ def find_layers(shape: tuple[int, ...], groups: Sequence[Group]) -> int | None:
 def _is_survey(tensor: Tensor) -> bool:
     """Tell whether whole counts fill a tensor all of whose pairs have few cells."""
     n_free = math.prod(size - 1 for size in sorted(tensor.shape)[-2:])
-    if n_free > FEW_CELLS or math.prod(tensor.shape) > tensor.degrees[0].sum():
-        return False
+    is_filled = math.prod(tensor.shape) <= tensor.degrees[0].sum()
+    return bool(n_free <= FEW_CELLS and is_filled and is_whole(tensor))
+
+
+def is_whole(tensor: Tensor) -> bool:
+    """Tell whether the values look like whole numbers, by the sums of the slices."""
     return all((degrees % 1 == 0).all() for degrees in tensor.degrees)
 
 

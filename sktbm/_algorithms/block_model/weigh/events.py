@@ -17,8 +17,8 @@ from scipy.special import logsumexp
 from sktbm._algorithms.block_model.partition import narrowed, padded, product_at
 from sktbm._tensor import Tensor
 
-# A spread is a variance over a squared mean. Single events keep the first, so that their
-# sizes still tell a little. Non-empty Poisson cells never have more than the second.
+# A spread is a variance over a squared mean. Single events keep the first, so that
+# their sizes still tell a little. Non-empty Poisson cells have at most the second.
 _SPREADS = 0.1, 0.3
 # An index counts as its non-empty cells to this power, times its events to the rest.
 # That keeps the product, and keeps a few busy indices from setting the dispersion.
@@ -95,8 +95,8 @@ def are_plain(tensor: Tensor) -> bool:
     events, counts = [sums / step for sums in tensor.degrees], sample.values / step
     largest, total = tensor.value_range[1] / step, events[0].sum()
     means = _means_at(events, total, sample.coords)
-    # Distinct pairs fall short where they are busy.
-    is_whole = counts.sum() >= 0.9 * means.sum()
+    # Distinct pairs fall short where they are busy, and the rows of a join overshoot.
+    is_whole = 0.9 <= counts.sum() / means.sum() <= 2
     # The sample can miss a vast cell, which only busy indices may have.
     busiest = total * math.prod(sums.max() / total for sums in events)
     is_tame = largest <= 16 * counts.max() or largest < min(4 * busiest, total / 4)

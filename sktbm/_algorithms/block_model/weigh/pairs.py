@@ -6,11 +6,17 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtri
 
 from sktbm._algorithms.block_model.partition import Group, product_at
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.relations import Relation, are_sampled
-from sktbm._algorithms.block_model.weigh.cells import FEW_CELLS, Weighing, find_layers
+from sktbm._algorithms.block_model.weigh.cells import (
+    FEW_CELLS,
+    Weighing,
+    find_layers,
+    is_whole,
+)
 from sktbm._algorithms.block_model.weigh.events import EventScale, are_plain
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.threads import map_threads
@@ -54,7 +60,7 @@ class Weighed:
         is_counts = self.weighing.counts in ("raw", "binary")
         self.step = tensor.least_step if is_counts else 0
         # The pairs count in multiples of this.
-        self.is_whole = is_counts and all((d % 1 == 0).all() for d in tensor.degrees)
+        self.is_whole = is_counts and is_whole(tensor)
         self.unit = (
             tensor.least_magnitude
             if is_counts and not self.is_whole
@@ -129,7 +135,7 @@ class Weighed:
         tensor: Tensor = sums
         prior: float | None = max(step, of_cells)
         if is_few:
-            # Few cells cannot tell their own noise, so there the rows are the witnesses.
+            # Few cells cannot tell their own noise, so the rows are the witnesses.
             prior = max(step, 1 if self.is_whole and n_free <= FEW_CELLS else of_cells)
         elif self.as_events and is_sum and (is_tied or not are_plain(sums)):
             events, step, prior = EventScale.fit(sums), 0, None
@@ -145,9 +151,8 @@ class Weighed:
             # Any split of an attribute fits its owner perfectly, so that alone must not
             # pay for one. The id of a row has nothing but its attributes to go by.
             n_others = self.tensor.order - 2 if _is_id(self.tensor, modes[1]) else 1
-            pair.dispersion.floor = (
-                1 + 1 / max(n_others, 1)
-            ) * pair.dispersion.mean_entry
+            n_per_event = 1 + 1 / max(n_others, 1)
+            pair.dispersion.floor = n_per_event * pair.dispersion.mean_entry
         return pair
 
 
@@ -164,9 +169,7 @@ def _typical_ratio(pair: Tensor) -> float:
     """Estimate the same from the median cell, which a few blocks do not sway."""
     coords, values, _ = pair.state().values()
     means = product_at(pair.degrees, coords) / values.sum()
-    return float(
-        np.median((values - means) ** 2 / means) / 0.455
-    )  # That of χ² is 0.455.
+    return float(np.median((values - means) ** 2 / means) / chdtri(1, 0.5))
 
 
 def _is_id(tensor: Tensor, mode: int) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.block_model.weigh.cells import Weighing, is_whole
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.entrywise import draw_cells
 
@@ -22,7 +22,8 @@ def thinned(
     if not magnitudes.n_entries:
         return tensor
     weighing = Weighing.fit(magnitudes, "auto", None)
-    step = 1.0 if weighing.events else weighing.apply(magnitudes).least_step
+    is_counted = weighing.events or is_whole(magnitudes)
+    step = 1.0 if is_counted else weighing.apply(magnitudes).least_step
     count = partial(_count, weighing=weighing, step=step, shape=tensor.shape)
     return tensor.map_entries(
         partial(_thin, count=count, share=share, groups=groups, seed=seed)
