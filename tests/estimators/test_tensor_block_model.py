@@ -172,6 +172,14 @@ def test_activity_is_a_cluster_in_a_matrix_large_enough_to_screen():
     assert accuracy(labels[0], fit(X, degree_correction=False).labels_) > 0.99
 
 
+@pytest.mark.parametrize(("contrast", "n_clusters"), [(0.03, "auto"), (0, 3)])
+def test_faint_differences_among_large_counts(contrast, n_clusters):
+    X, labels = sample((300, 120), 1 + contrast * np.eye(3), 1000)
+    model = fit(X, n_clusters)
+    assert model.n_clusters_ == (3, 3)
+    assert (accuracy(labels[0], model.labels_) == 1) == bool(contrast)
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e-3, 0.37, 1e3, 1e200])
 def test_real_values_at_any_scale(scale, easy):
     X, labels = easy

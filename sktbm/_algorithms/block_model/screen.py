@@ -45,10 +45,11 @@ def screen(
     def hear(task: tuple[Relation, np.random.Generator]) -> tuple[float, int]:
         pair, stream = task
         sizes = [np.count_nonzero(degrees) for degrees in pair.tensor.degrees[::-1]]
-        # Only a row with two cells can vote.
-        if np.less(sizes, _LEAST_SHAPE).any() or pair.tensor.n_entries < 1.5 * sizes[0]:
+        if np.less(sizes, _LEAST_SHAPE).any():
             return _TELLING, 0
-        return _strength_and_rank(as_matrix(pair, axis=1), stream, n_threads)
+        if _has_one_partner(matrix := as_matrix(pair, axis=1)):
+            return _TELLING, 0
+        return _strength_and_rank(matrix, stream, n_threads)
 
     tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
     heard = map_threads(hear, tasks, problem.n_threads)
@@ -67,6 +68,13 @@ def screen(
             for group in (group for group in problem.groups if group.axes(pair.modes)):
                 least[group] = max(least.get(group, 1), 1 if is_linked else rank + 1)
     return dataclasses.replace(problem, pairs=kept, dropped=dropped), least
+
+
+def _has_one_partner(matrix: sp.csr_array) -> bool:
+    """Tell whether in most rows one cell is twice any other; those cannot vote."""
+    rows, largest = matrix.tocoo().row, matrix.max(axis=1).toarray().ravel()
+    n_large = np.bincount(rows, 2 * matrix.data > largest[rows])
+    return bool(np.sum(n_large == 1) > np.sum(n_large > 1))
 
 
 def _strength_and_rank(
@@ -143,13 +151,14 @@ class _Half:
         scores -= self.shares @ scores
         squares = scores**2 / self.left
         votes = product(self.matrix, scores) ** 2 - product(self.squares, squares)
-        votes -= np.outer(self.degrees**2, self.shares**2 @ squares)
+        of_means = np.outer(self.degrees**2, self.shares**2 @ squares)
         weights = self.weights**2 * self.degrees.mean(dtype=np.float64)
-        votes = weights[:, None] * votes
+        votes = weights[:, None] * (votes - of_means)
         sums, products = votes.sum(axis=0), votes.T @ votes
         variances = [np.diag(products), np.diag(products.cumsum(axis=0).cumsum(axis=1))]
-        # The last term keeps rounding from voting in a pair that is exactly flat.
-        return [sums, sums.cumsum()] / np.sqrt(np.abs(variances) + 1e-6 / len(scores))
+        # Rounding must not vote in a pair that is exactly flat.
+        rounding = (1e-6 * weights @ of_means.max(axis=1)) ** 2 + 1e-300
+        return [sums, sums.cumsum()] / np.sqrt(np.abs(variances) + rounding)
 
     def _freed(self, basis: np.ndarray) -> np.ndarray:
         return basis - self.fixed @ (self.fixed.T @ basis)

@@ -18,11 +18,12 @@ def leading_directions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Iterate a subspace from `basis`; give falling eigenvalues and their vectors."""
     for _ in range(n_steps):
-        image = gram(basis)
-        squares, rotation = np.linalg.eigh((image.T @ image).astype(np.float64))
-        # Weaker directions are the rounding of 32-bit numbers.
-        kept = np.flatnonzero(squares > 1e-6 * squares.max(initial=1e-20))[::-1]
-        basis = image @ (rotation[:, kept] / squares[kept] ** 0.5).astype(np.float32)
+        image = gram(basis).astype(np.float64, copy=False)
+        squares, rotation = np.linalg.eigh(image.T @ image)
+        # Weaker directions are the rounding of the basis's numbers.
+        least = max(1e3 * np.finfo(basis.dtype).eps ** 2, 1e-14)
+        kept = np.flatnonzero(squares > least * squares.max(initial=1e-20))[::-1]
+        basis = (image @ (rotation[:, kept] / squares[kept] ** 0.5)).astype(basis.dtype)
     return squares[kept] ** 0.5, basis
 
 

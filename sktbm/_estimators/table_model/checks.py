@@ -142,11 +142,9 @@ def warn_of_sessions(clusters: TableClusters) -> None:
     for mode, column in enumerate(clusters.layout.modes):
         times, count = clusters.vocabularies[mode], clusters.counts[mode]
         is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
-        if (
-            is_cycle
-            and clusters.asked[mode] == "auto"
-            and count > max(times.size / 4, 24)
-        ):
+        # More than the screen can count, where no labelling paid, are moments too.
+        most = 8 if clusters.model.has_parts(mode) else max(times.size / 4, 24)
+        if is_cycle and clusters.asked[mode] == "auto" and count > most:
             warnings.warn(
                 f"Column {column!r} has {count} clusters for its {times.size} bins. "
                 "Rows that come in sessions do that, since one spills into the next "

@@ -94,6 +94,11 @@ class FittedModel(NamedTuple):
         """The number of clusters in each mode."""
         return tuple(int(labels.max()) + 1 for labels in self.labels)
 
+    def has_parts(self, mode: int) -> bool:
+        """Tell whether a mode's leaves were too few, and so were split by points."""
+        placing = isinstance(self.leaves, Leaves) and self.leaves.placings[mode]
+        return bool(placing and placing.parts)
+
     def place(self, slices: Mapping[int, Tensor]) -> sp.csr_array:
         """Give the memberships of indices, from their slices in one or more modes."""
         mode, tensor = next(iter(slices.items()))

@@ -34,8 +34,8 @@ _SWEEPS = 2
 # So its merges pause at these counts, and the dispersions are estimated again.
 _PAUSES = 16, 4
 # Splitting ends when each kind of split has added less than this share of evidence.
-# Doubling a thousand equal clusters still adds that much.
-_NOTABLE = 0.1
+# Doubling even ten thousand equal clusters adds more.
+_NOTABLE = 0.05
 # Beyond this many clusters, moves between useless halves would double the time.
 _MANY = 128
 # Nor are so many halved again if they have fewer members than this, but for "finest".
