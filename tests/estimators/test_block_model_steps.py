@@ -85,14 +85,22 @@ def many_ways_to_match_two_modes():
     )
 
 
-def large_parity_ends_without_the_pairs():
-    X, _ = planted(PARITY, 8, n=5000)
+def ends_without_the_pairs(core, n):
+    X, _ = planted(core, 8, n=n)
     with (
         mock.patch.object(search.Search, "run", side_effect=TimeoutError),
         suppress(TimeoutError),
     ):
         return fit(X, 2).n_clusters_ == (2, 2, 2)
     return False
+
+
+def large_parity_ends_without_the_pairs():
+    return ends_without_the_pairs(PARITY, 5000)
+
+
+def a_large_diagonal_ends_without_the_pairs():
+    return ends_without_the_pairs(DIAGONAL, 8000)
 
 
 def many_clear_clusters_are_left_alone():
@@ -256,6 +264,7 @@ def test_a_dozen_layers_that_all_differ_but_sum_to_a_flat_matrix():
         five_events_per_index,
         a_small_table_of_large_counts,
         large_parity_ends_without_the_pairs,
+        a_large_diagonal_ends_without_the_pairs,
         two_hundred_clusters_in_a_matrix,
         many_ways_to_match_two_modes,
         many_clear_clusters_are_left_alone,

@@ -69,7 +69,8 @@ class Search:
     def shortcut(self) -> Fit | None:
         """Fit a few given counts to a large tensor without its pairs, if that is all.
 
-        It is if twice as many clusters merge back to just those.
+        It is if just those of twice as many clusters are clear-cut. Halves that are
+        fitted to each other's noise barely pay, but resist every single merge.
         """
         problem, groups = self.problem, self.problem.groups
         given, whole = [group.given for group in groups], problem.relations[-1]
@@ -78,7 +79,7 @@ class Search:
             return None
         ranks = dict(zip(groups, given, strict=True))
         labels = self.starts.from_gram(problem.one_cluster(), ranks)
-        fit = self.improve("Gram start", labels)
+        fit = merge(problem, self.improve("Gram start", labels), min(given), price=3)
         if list(map(fit.count, groups)) != given:
             # Spare clusters can fit themselves to a few stray indices, which are free
             # to move only once those have merged.

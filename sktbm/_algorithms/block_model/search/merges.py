@@ -87,8 +87,11 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     return np.array(chosen[: len(masses) // 4])
 
 
-def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
-    """Merge while that raises the evidence, down to `least` clusters."""
+def merge(problem: Problem, fit: Fit, least: int = 1, price: float = 1) -> Fit:
+    """Merge while that raises the evidence, down to `least` clusters.
+
+    A cluster must pay `price` times what its labels cost.
+    """
     waiting = groups = list(problem.groups)
     while waiting:
         group, *waiting = waiting
@@ -96,7 +99,7 @@ def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
         while (n_spare := fit.count(group) - least) > 0:
             pairs, losses, savings = rate_merges(problem, fit, group)
             # The prior is indifferent between single indices, but a split must pay.
-            is_due = losses < np.maximum(savings, math.log(2))
+            is_due = losses < np.maximum(price * savings, math.log(2))
             if not is_due.any():
                 break
             costs = (losses - savings)[is_due]

@@ -35,7 +35,7 @@ def significant_groups(
         share = _witnessed(core, pair, fit.labels) / (1 + problem.echoes_ties(pair))
         offers.append((groups, share * core.evidence))
     if problem.joint and not set(granted).issuperset(split):
-        offers += _joint_offers(problem, fit, split)
+        offers += _joint_offers(problem, fit, prices)
     paid = set(granted)
     while True:
         totals: dict[frozenset[Group], float] = {}
@@ -66,13 +66,13 @@ def without_noise(problem: Problem, fit: Fit, significant: set[Group]) -> Fit:
 
 
 def _joint_offers(
-    problem: Problem, fit: Fit, split: list[Group]
+    problem: Problem, fit: Fit, prices: dict[Group, float]
 ) -> list[tuple[set[Group], float]]:
     """Give what the joint tensor tells of the groups whose cells are independent.
 
     Another group is credited with what it adds to that, which its repeats cannot do.
     """
-    core, trusted = fit.cores[-1], set(filter(problem.trusts_joint, split))
+    core, trusted = fit.cores[-1], set(filter(problem.trusts_joint, prices))
     if not (trusted and problem.joint):
         return []
 
@@ -80,9 +80,12 @@ def _joint_offers(
         (rest,) = reduce(Fit.unsplit, groups, Fit(fit.labels, [core])).cores
         return assess(rest, core.dispersion, core.concentration).evidence
 
+    # A group that the joint tensor could do without must not ride on the others.
+    gains = {group: core.evidence - evidence_without({group}) for group in trusted}
+    trusted = {group for group in trusted if gains[group] > prices[group]}
     told = core.evidence - evidence_without(trusted)
     offers = [(trusted, told * _witnessed(core, problem.joint, fit.labels))]
-    for group in split:
+    for group in prices:
         if group not in trusted and group.axes(core.modes):
             told_without = evidence_without({group}) - evidence_without(
                 trusted | {group}
