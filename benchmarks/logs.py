@@ -5,14 +5,17 @@ import tempfile
 import time
 
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
+import sparse
 from distributed import Client
+from sklearn.metrics import adjusted_mutual_info_score as agreement
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import baselines, data
 from benchmarks.measure import measure, save, two_workers
 from benchmarks.report import write_table
-from sktbm import TensorBlockModel
+from sktbm import TableBlockModel, TensorBlockModel
 from sktbm.io import from_frame
 
 
@@ -80,6 +83,38 @@ def baskets():
     write_table("baskets", [describe(ours.result) | times])
 
 
+def households():
+    X, found = data.baskets(), []
+    table = pd.DataFrame({"household": X.coords[0], "product": X.coords[1]})
+    for seed in range(3):
+        model = TableBlockModel(
+            n_clusters={"household": 8}, n_jobs=-1, random_state=seed
+        )
+        found.append(
+            model.fit(table).members("household").sort_values("household").cluster
+        )
+    rows = [
+        {
+            "seed": seed,
+            "sizes": ", ".join(map(str, labels.value_counts())),
+            "agreement with the last": f"{agreement(labels, found[seed - 1]):.2f}",
+        }
+        for seed, labels in enumerate(found)
+    ]
+    write_table("households", rows)
+
+
+def sparse_noise():
+    rng, times = np.random.default_rng(0), {}
+    for n_ids in 30_000, 300_000:
+        cells = np.arange(n_ids).repeat(3), rng.integers(n_ids, size=3 * n_ids)
+        X = sparse.COO(cells, 1.0, (n_ids, n_ids))
+        times[f"{n_ids:,} ids"] = side_by_side(X, (fit,))[0].seconds
+    small, large = times.values()
+    cells = {name: f"{seconds:.2f} s" for name, seconds in times.items()}
+    write_table("logs_noise", [cells | {"ratio": f"{large / small:.1f}"}])
+
+
 def on_dask():
     X, truth, _ = data.log("big-shop")
     (local,) = side_by_side(X, (fit,))
@@ -110,6 +145,8 @@ def main():
         "leiden": beside_leiden,
         "growth": growth,
         "baskets": baskets,
+        "households": households,
+        "noise": sparse_noise,
         "dask": on_dask,
     }
     parser = argparse.ArgumentParser(description=__doc__)

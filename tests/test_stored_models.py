@@ -157,6 +157,7 @@ if __name__ == "__main__":
     )
     models = [
         fit(table, ["a", "item", "when", "price"]),
+        fit(table, ["a", "item"], n_clusters=6),
         fit(table, ["a", "b", "when"], values="price", bins={"when": "1w"}, **shared),
     ]
     pairs = [(model, table_results(model, columns)) for model in models]

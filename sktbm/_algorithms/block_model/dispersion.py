@@ -45,13 +45,13 @@ class Dispersion:
     ) -> None:
         self.shares, self.total = shares, float(tensor.degrees[0].sum())
         self.squares = float(tensor.slice_sums(0, power=2).sum())
-        self.n_cells = math.prod(float(np.count_nonzero(own)) for own in shares)
+        self.n_cells = math.prod(float(np.count_nonzero(axis)) for axis in shares)
         for modes, sums in diagonals:
-            others = (own @ own for m, own in enumerate(shares) if m not in modes)
+            others = (axis @ axis for m, axis in enumerate(shares) if m not in modes)
             self.squares += sums @ sums * math.prod(others)
             self.n_cells *= 1 - 1 / len(sums)
-        spread = math.prod(own @ own for own in shares)
-        total = self.total + sum(own.sums.sum() for own in diagonals)
+        spread = math.prod(axis @ axis for axis in shares)
+        total = self.total + sum(part.sums.sum() for part in diagonals)
         self.of_independence = (self.squares - total**2 * spread) / total
         # That difference is the residual only on average, and large counts show it.
         self.weighted = None

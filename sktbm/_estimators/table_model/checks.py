@@ -100,24 +100,24 @@ def learn_vocabularies(
 ) -> list[Vocabulary]:
     """Count the values of each column; the modes in `given` have the user's bins."""
     layout = table.layout
-    own = count_columns(table, dict(enumerate(bins)))
-    if not own[0].n_rows.any():
+    found = count_columns(table, dict(enumerate(bins)))
+    if not found[0].n_rows.any():
         raise ValueError(
             "The table has no rows. Check the filter that made it. A stream "
             "may give its rows only once."
         )
-    if not own[0].weights.any():
+    if not found[0].weights.any():
         raise ValueError(
             f"The weight column {layout.values!r} is 0 in every row. Choose another, "
             "or leave out values to count the rows."
         )
     # An id that the user names beside several columns stands for a row's thing.
-    are_things = is_named and sum(not column.is_nearly_unique for column in own) > 1
-    for mode, (column, vocabulary) in enumerate(zip(layout.modes, own, strict=True)):
+    are_things = is_named and sum(not column.is_nearly_unique for column in found) > 1
+    for mode, (column, vocabulary) in enumerate(zip(layout.modes, found, strict=True)):
         is_label = is_categorical(table.head, column)
         if fault := _find_fault(vocabulary, mode in given, is_label, are_things):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
-    return share_all(own, layout)
+    return share_all(found, layout)
 
 
 def limit_counts(
@@ -125,15 +125,15 @@ def limit_counts(
 ) -> list[Any]:
     """Refuse more clusters than values; but one count for all is capped in each."""
     limited = list(counts)
-    for mode, (count, own) in enumerate(zip(counts, vocabularies, strict=True)):
-        if is_integer(count) and count > own.size:
+    for mode, (count, seen) in enumerate(zip(counts, vocabularies, strict=True)):
+        if is_integer(count) and count > seen.size:
             if not is_one:
                 raise ValueError(
                     f"n_clusters asks for {count} clusters in column "
-                    f"{layout.modes[mode]!r}, which has {counted(own.size, 'value')}. "
-                    f'Ask for at most {own.size}, or for "auto".'
+                    f"{layout.modes[mode]!r}, which has {counted(seen.size, 'value')}. "
+                    f'Ask for at most {seen.size}, or for "auto".'
                 )
-            limited[mode] = own.size
+            limited[mode] = seen.size
     return limited
 
 
@@ -156,39 +156,39 @@ def warn_of_sessions(clusters: TableClusters) -> None:
 
 
 def _find_fault(
-    own: Vocabulary, has_rule: bool, is_label: bool, are_things: bool
+    seen: Vocabulary, has_rule: bool, is_label: bool, are_things: bool
 ) -> str | None:
     """Say why a column will not help, and what to do."""
-    if have_lost_digits(own.keys):
+    if have_lost_digits(seen.keys):
         return (
             "is kept as ids, but holds floats too large to keep every digit, so ids "
             "may have merged. Read it as nullable integers or as text, or give it a "
             "count in bins if it holds amounts."
         )
-    if own.size == 1:
+    if seen.size == 1:
         return (
-            f"has only one {'value' if own.bins is None else 'bin'}, {own.name(0)}, so "
-            "it tells nothing about the others. Leave it out of columns."
+            f"has only one {'value' if seen.bins is None else 'bin'}, {seen.name(0)}, "
+            "so it tells nothing about the others. Leave it out of columns."
         )
-    is_kept = own.bins is None and not has_rule
-    if is_kept and (message := reading_warning(own.keys, own.n_rows[:-1], is_label)):
+    is_kept = seen.bins is None and not has_rule
+    if is_kept and (message := reading_warning(seen.keys, seen.n_rows[:-1], is_label)):
         return message
-    if own.is_nearly_unique and not are_things:
+    if seen.is_nearly_unique and not are_things:
         return (
-            f"has a new value in nearly every row: {own.size:,} in "
-            f"{counted(int(own.n_rows.sum()), 'row')}. Values are grouped by the rows "
+            f"has a new value in nearly every row: {seen.size:,} in "
+            f"{counted(int(seen.n_rows.sum()), 'row')}. Values are grouped by the rows "
             "that they recur in, so leave it out of columns, or coarsen it, as with "
             "bins."
         )
-    is_length = own.bins and own.bins.kind == "times" and not own.bins.period
+    is_length = seen.bins and seen.bins.kind == "times" and not seen.bins.period
     if (
         is_length
         and not has_rule
-        and own.n_rows[:-1].max() > NEARLY_ALL * own.n_rows.sum()
+        and seen.n_rows[:-1].max() > NEARLY_ALL * seen.n_rows.sum()
     ):
         return (
             f"has nearly all its rows in one bin, as its times reach from "
-            f"{own.name(0)} to {own.name(len(own.keys) - 1)}. Remove stray times, or "
-            "give it bins."
+            f"{seen.name(0)} to {seen.name(len(seen.keys) - 1)}. Remove stray times, "
+            "or give it bins."
         )
     return None
