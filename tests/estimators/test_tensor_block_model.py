@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sparse
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import cross_val_score
@@ -178,6 +179,17 @@ def test_faint_differences_among_large_counts(contrast, n_clusters):
     model = fit(X, n_clusters)
     assert model.n_clusters_ == (3, 3)
     assert (accuracy(labels[0], model.labels_) == 1) == bool(contrast)
+
+
+def test_a_shared_mode_that_shows_nothing_itself_gives_the_proportions():
+    rng = np.random.default_rng(0)
+    sender, receiver, topic, *others = rng.integers(200, size=(6, 20_000))
+    X = sparse.COO(
+        [sender, receiver, topic // 2 * 2 + sender % 2, *others], 1, (200,) * 6
+    )
+    model = fit(X, mode=1, shared_modes=(0, 1))
+    assert accuracy(np.arange(200) % 2, model.labels_) == 1
+    assert_allclose(model.predict_memberships(2 * X), 0.5)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e-3, 0.37, 1e3, 1e200])

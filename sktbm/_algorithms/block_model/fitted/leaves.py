@@ -89,10 +89,13 @@ class Leaves(NamedTuple):
         roles, views = [], []
         for role in placing.roles:
             found = self._sums(placing, role, slices)
-            roles += [role._replace(weight=role.weight / max(len(found), 1))] * len(
-                found
-            )
+            roles += [role._replace(weight=role.weight / len(found)) for _ in found]
             views += found
+        if not views:
+            # Only the other modes of a shared group showed anything.
+            n_slices = next(tensor.shape[mode] for mode, tensor in slices.items())
+            prior = sp.csr_array(placing.sizes[None] / placing.sizes.sum())
+            return sp.csr_array(certain(n_slices) @ prior)
         cores: list[Any] = [relation.core for relation in self.relations]
         _, mixture, columns = of_clusters(cores, roles)
         mixture = mixture._replace(sizes=np.array(placing.sizes, dtype=float))
@@ -135,9 +138,8 @@ class Leaves(NamedTuple):
         rows = sp.csr_array(shape)
         for sums in (found := self._sums(placing, role, slices)):
             pair = sums.pair_sums(role.axis, 1 - role.axis)
-            rows += sp.csr_array((pair.values, pair.coords), pair.shape)[
-                :, : shape[1]
-            ] / len(found)
+            matrix = sp.csr_array((pair.values, pair.coords), pair.shape)
+            rows += matrix[:, : shape[1]] / len(found)
         return rows
 
     def _profiles(
