@@ -62,19 +62,17 @@ def fit_block_model(
     Labels are hard and the cores are sparse, as in Peixoto (2017) and Côme and Latouche
     (2015), so every step costs time by the entries or by the non-empty blocks.
     """
-    weighed = Weighed(
-        tensor, groups, shape, settings.counts, settings.degree_correction
-    )
+    # Weigh.
+    degree_correction = settings.degree_correction
+    weighed = Weighed(tensor, groups, shape, settings.counts, degree_correction)
 
-    # A large tensor with a few clusters given may need no pairs, and so no screen.
-    search, least = (
-        Search(weighed.whole_problem(), rng, report),
-        dict[Group, int](),
-    )
+    # Screen and search. A large tensor with a few clusters given may need no pairs.
+    search = Search(weighed.whole_problem(), rng, report)
+    least: dict[Group, int] = {}
     if earlier or not (fit := search.shortcut()):
         problem = weighed.paired_problem()
         # Without degree correction, activity is a pattern, which the screen ignores.
-        if settings.degree_correction:
+        if degree_correction:
             problem, least = screen(problem, rng)
         searches = [Search(problem, rng, report, least) for _ in range(settings.n_init)]
         search, fit = best_search(searches, earlier.leaves if earlier else None)
@@ -82,23 +80,17 @@ def fit_block_model(
     report("refine", fit.labels)
     refinement = refine(problem, fit, settings.max_iter, settings.tol, rng)
 
+    # Embed and coarsen.
     fit, trees = refinement.fit, {}
     for group in groups:
         of_indices = index_points(*search.starts.spectrum(group))
         points = of_indices, leaf_points(problem, fit, group, rng)
+        fewest, is_unfinished = least.get(group, 1), search.is_unfinished[group]
         before = earlier.clusters[group.modes[0]] if earlier else None
         trees[group] = coarsen(
-            problem,
-            fit,
-            group,
-            points,
-            least.get(group, 1),
-            search.is_unfinished[group],
-            before,
-            rng,
+            problem, fit, group, points, fewest, is_unfinished, before, rng
         )
-    counts, caps = capped(
-        {g: trees[g].n_clusters for g in groups}, settings.max_clusters, shape
-    )
+    wanted = {group: trees[group].n_clusters for group in groups}
+    counts, caps = capped(wanted, settings.max_clusters, shape)
     trees = {group: trees[group]._replace(n_clusters=counts[group]) for group in groups}
     return Outcome(weighed, problem, refinement, trees, caps, bool(search.significant))

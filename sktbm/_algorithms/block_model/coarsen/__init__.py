@@ -53,10 +53,8 @@ def coarsen(
         parts, of_indices = split_leaves(rows, labels, least, rng, problem.n_threads)
         memberships = parts.divide(memberships, rows)
         labels, of_leaves = likeliest_of(memberships)[0], of_leaves[parts.leaves]
-    sizes, centres = (
-        np.bincount(labels),
-        np.hstack([mean_points(of_indices, labels), of_leaves]),
-    )
+    sizes = np.bincount(labels)
+    centres = np.hstack([mean_points(of_indices, labels), of_leaves])
     n_before = 0
     if earlier is not None and earlier.max() > 0:
         # Earlier clusters lie further apart by the points' own spread.

@@ -87,9 +87,8 @@ def _joint_offers(
     offers = [(trusted, told * _witnessed(core, problem.joint, fit.labels))]
     for group in prices:
         if group not in trusted and group.axes(core.modes):
-            told_without = evidence_without({group}) - evidence_without(
-                trusted | {group}
-            )
+            without_both = evidence_without(trusted | {group})
+            told_without = evidence_without({group}) - without_both
             offers.append((trusted | {group}, told - told_without))
     return offers
 
