@@ -21,7 +21,9 @@ _ELBOW = 0.1
 # real data they fade out.
 _DECISIVE, _STRAYS = 1.5, 0.1
 # Even then, a split's sides must lie this far apart, squared.
-_LEAST_SQUARE = 0.05
+_LEAST_SQUARE = 0.02
+# So few leaves cannot show a trend, and are easy to read anyway.
+_FEW = 8
 
 
 class Caps(NamedTuple):
@@ -43,7 +45,8 @@ def supported_count(problem: Problem, fit: Fit, group: Group) -> int:
     margins = np.full(len(sizes), np.inf)
     np.minimum.at(margins, pairs, (losses / np.maximum(savings, 1))[:, None])
     # A single busy index differs from any other, in real data most of all.
-    is_clear = (margins >= max(_DECISIVE, np.median(margins) / 2.5)) & (sizes > 1)
+    typical = np.median(margins) if len(sizes) > _FEW else 0
+    is_clear = (margins >= max(_DECISIVE, typical / 2.5)) & (sizes > 1)
     # A stray leaf casts its doubt on the one that it came from.
     n_strays = math.ceil(np.sum(~is_clear) / 2)
     return len(sizes) - n_strays if np.mean(~is_clear) <= _STRAYS else 1
@@ -66,7 +69,7 @@ def readable_count(
     elbow = int(np.clip(n_before, fewest, most)) if n_before > 1 else elbow
     if 1 < n_before < n_supported / 2:
         return elbow
-    if n_supported > max(elbow, 8):
+    if n_supported > max(elbow, _FEW):
         # Slices of a continuum are all clear-cut, but only their neighbours are near.
         distances = np.sort(cdist(centres[:256], centres), axis=1)
         if np.median(distances[:, 1] - 0.7 * distances[:, 3]) < 0:
