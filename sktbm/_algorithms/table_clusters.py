@@ -11,13 +11,14 @@ from scipy.cluster.hierarchy import leaves_list
 
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.block_model.fitted.points import Points
 from sktbm._algorithms.block_model.fitted.stored import from_state, to_state
 from sktbm._algorithms.block_model.memberships import likeliest_of
 from sktbm._algorithms.block_model.parameters import fetched
 from sktbm._table.layout import Layout
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share
-from sktbm._tensor import as_tensor
+from sktbm._tensor import Tensor, as_tensor
 from sktbm._tensor.blocks import sum_blocks
 
 
@@ -44,6 +45,9 @@ class TableClusters:
     n_used: list[int] | None = None
     # A hash of the rows and the request, by which a warm start knows them again.
     digest: str | None = None
+    # The training rows, each counting 1: by block, and by value in each column.
+    block_rows: dict[str, Any] | None = None
+    value_rows: list[np.ndarray] | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
@@ -118,29 +122,47 @@ class TableClusters:
             list(map(np.take, numbers, positions(self.vocabularies, part)))
         ).T
 
-    def blocks_of_rows(self, part: Part) -> list[np.ndarray]:
+    def blocks_of(self, cells: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Give each row's clusters; what tells nothing gets the bin after the last."""
         bins = map(np.append, self.lifts.bins, self.counts)
-        return list(map(np.take, bins, positions(self.vocabularies, part)))
+        return list(map(np.take, bins, cells))
 
     def log_lifts(self, part: Part) -> np.ndarray:
         """Give the log lift of each row."""
-        logs, places = self.lifts.of_cells(self.blocks_of_rows(part))
+        blocks = self.blocks_of(positions(self.vocabularies, part))
+        logs, places = self.lifts.of_cells(blocks)
         return logs[places]
+
+    def points(self, mode: int) -> Points:
+        """Give the points of a column's values."""
+        if not (self.model.points and (points := self.model.points[mode])):
+            raise ValueError(
+                "This model was stored by a release that kept no points for the "
+                "values. Refit it."
+            )
+        return points
+
+    def points_of_rows(self, part: Part) -> np.ndarray:
+        """Give each row's points side by side, with zeros for an unseen value."""
+        points = [self.points(mode) for mode in range(len(self.counts))]
+        ends = np.cumsum([0, *(own.coordinates.shape[1] for own in points)])
+        rows = np.empty((len(part.table), ends[-1]), np.float32)
+        for mode, at in enumerate(positions(self.vocabularies, part)):
+            rows[:, ends[mode] : ends[mode + 1]] = points[mode].at(at)
+        return rows
+
+    def embed(self, table: Table, mode: int, n_jobs: int | None) -> tuple[Any, ...]:
+        """Give the values that a table has in `mode`, and their points."""
+        width = self.points(mode).coordinates.shape[1]
+        found, slices = self._read_slices(table, mode, n_jobs)
+        points = self.model.embed(slices) if slices else np.empty((0, width))
+        return found, points.astype(np.float32)
 
     def place(self, table: Table, mode: int, n_jobs: int | None) -> tuple[Any, ...]:
         """Give the values that a table has in `mode`, their clusters, and how sure."""
-        group, bins = self.layout.group_of(mode), self.vocabularies[mode].bins
-        parts = count_columns(table, dict.fromkeys(group, bins))
-        found = share(parts, self.layout.names(group))
-        if not found.size:
+        found, slices = self._read_slices(table, mode, n_jobs)
+        if not slices:
             return found, np.empty(0, np.intp), np.empty(0)
-        slices = {}
-        for role in group[:1] if self.layout.symmetric else group:
-            shape = [vocabulary.size + 1 for vocabulary in self.vocabularies]
-            shape[role] = found.size
-            tensor = table.tensor(partial(self._slices, found, role), shape)
-            slices[role] = fetched(as_tensor(tensor, n_jobs, role))
         placed, probabilities = likeliest_of(self.model.place(slices))
         if self.asked[mode] is None:
             # Where each value is its own cluster, a known one stays itself.
@@ -159,17 +181,40 @@ class TableClusters:
             )
             parents.append(np.argsort(by_share)[parent])
             asked[mode] = count if count < len(parent) else asked[mode]
+        return dataclasses.replace(self.joined(parents), asked=asked)
+
+    def joined(self, parents: Sequence[np.ndarray]) -> "TableClusters":
+        """Put each column's clusters into their `parents`."""
+
+        def summed(blocks: dict[str, Any]) -> dict[str, Any]:
+            coords, values = sum_blocks(**blocks, labels=parents)
+            return {"coords": coords, "values": values}
+
         model = self.model.joined(parents)
-        coords, values = sum_blocks(**self.block_weights, labels=parents)
-        return TableClusters(
-            self.layout,
-            self.vocabularies,
-            model,
-            leaf_orders(model),
-            {"coords": coords, "values": values},
-            asked,
-            self.found_structure,
+        return dataclasses.replace(
+            self,
+            model=model,
+            orders=leaf_orders(model),
+            block_weights=summed(self.block_weights),
+            block_rows=self.block_rows and summed(self.block_rows),
+            numbers=None,
+            n_used=None,
+            digest=None,
         )
+
+    def _read_slices(
+        self, table: Table, mode: int, n_jobs: int | None
+    ) -> tuple[Vocabulary, dict[int, Tensor]]:
+        """Give the values that a table has in `mode`, and their slices in each role."""
+        group, bins = self.layout.group_of(mode), self.vocabularies[mode].bins
+        parts = count_columns(table, dict.fromkeys(group, bins))
+        found, slices = share(parts, self.layout.names(group)), {}
+        for role in (group[:1] if self.layout.symmetric else group) * bool(found.size):
+            shape = [vocabulary.size + 1 for vocabulary in self.vocabularies]
+            shape[role] = found.size
+            tensor = table.tensor(partial(self._slices, found, role), shape)
+            slices[role] = fetched(as_tensor(tensor, n_jobs, role))
+        return found, slices
 
     def _slices(self, found: Vocabulary, role: int, part: Part) -> Any:
         """Index one mode by `found` and the others as in training."""

@@ -1,6 +1,5 @@
 """What `metrics` and `plot` may know of an estimator, beside its public members."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from sktbm._estimators.base import TensorEstimator
 from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._estimators.tensor_model.estimator import TensorBlockModel
 from sktbm._table.parts import Table
-from sktbm._table.results import make_frame
 
 
 def sample_mode(estimator: Any) -> int:
@@ -44,7 +42,6 @@ def read_table(estimator: TableBlockModel, frame: Any) -> tuple[TableClusters, T
     return estimator._read(frame)
 
 
-def value_frame(estimator: TableBlockModel, column: Hashable, columns: Any) -> Any:
-    """Make a result in the training library, where `column` has its training type."""
-    types = {name: kind for name, kind in estimator._types.items() if name == column}
-    return make_frame(columns, estimator._library, types)
+def value_frame(estimator: TableBlockModel, columns: Any) -> Any:
+    """Make a result in the training library, with a column's values first."""
+    return estimator._by_value(columns)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sktbm._algorithms.block_model.fitting import Earlier, Settings
-from sktbm._algorithms.block_model.parameters import Estimate, estimate
+from sktbm._algorithms.block_model.fitting import Settings
+from sktbm._algorithms.block_model.parameters import Estimate, Rows, estimate
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.embedding import check_embedding_size
 from sktbm._checks import check_integer, check_number, check_option
@@ -45,8 +45,7 @@ def run_fit(
     tensor: Tensor,
     groups: Sequence[Group],
     settings: Settings,
-    earlier: Earlier | None = None,
-    n_weighted_rows: int = 0,
+    samples: int | Rows,
 ) -> Estimate:
     """Fit with a model's seed, and show the progress if it is verbose."""
     rng = make_generator(model.random_state)
@@ -60,7 +59,7 @@ def run_fit(
         def report(stage: str, labels: Labels) -> None:
             advance(f"{stage}, clusters {tuple(int(z.max()) + 1 for z in labels)}")
 
-        return estimate(tensor, groups, settings, rng, report, earlier, n_weighted_rows)
+        return estimate(tensor, groups, settings, rng, report, samples)
 
 
 def warn_about(

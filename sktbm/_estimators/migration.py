@@ -63,7 +63,7 @@ def tensor_state(state: State) -> State:
 def table_state(state: State) -> State:
     """Do the same for a `TableBlockModel`."""
     # Release 0.3.0 had no warm start. It kept no types, so results have plain ones.
-    state = {"warm_start": False} | state
+    state = {"warm_start": False, "encode": "ordinal", **state}
     if "evidence" not in state.get("_state", ()):
         return state
     old = dict(state["_state"])

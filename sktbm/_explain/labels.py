@@ -1,6 +1,5 @@
 """Showing a fitted column's values by the text of another column."""
 
-import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -45,16 +44,6 @@ def read_labels(clusters: TableClusters, table: Table, modes: list[int]) -> Text
         for member in clusters.layout.group_of(mode):
             texts[member] = _earlier(texts.get(member, {}), own)
     return texts
-
-
-def labelled(clusters: TableClusters, texts: Texts) -> TableClusters:
-    """Put the labels in place of the values, for naming alone."""
-    vocabularies = list(clusters.vocabularies)
-    for mode, own in texts.items():
-        keys = vocabularies[mode].keys
-        shown = np.fromiter(map(own.get, range(len(keys)), keys), object)
-        vocabularies[mode] = vocabularies[mode]._replace(keys=shown)
-    return dataclasses.replace(clusters, vocabularies=vocabularies)
 
 
 def _firsts(clusters: TableClusters, modes: list[int], part: Part) -> list[Any]:

@@ -1,14 +1,15 @@
 """Names for clusters, from their most typical members."""
 
 from collections import Counter
-from itertools import combinations_with_replacement
-from typing import NamedTuple
+from itertools import combinations_with_replacement, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._table.index import hash_objects
 from sktbm._table.vocabulary import Vocabulary
-from sktbm._text import shorten
+from sktbm._text import MISSING, shorten, spell
 
 _MEMBERS_LISTED = 5
 _LONGEST_MEMBER = 60
@@ -31,42 +32,119 @@ class Description(NamedTuple):
     n_others: int
 
 
-def describe(clusters: TableClusters, mode: int) -> list[Description]:
+def describe(
+    clusters: TableClusters, mode: int, texts: dict[int, Any] | None = None
+) -> list[Description]:
     """Describe each cluster of a column, under names that all differ."""
     vocabulary, labels = clusters.vocabularies[mode], clusters.labels[mode]
-    weights = (
-        vocabulary.weights[: len(labels)]
-        * clusters.model.clusterings[mode].probabilities
-    )
-    find = _heaviest if vocabulary.bins is None else _stretches
-    described = []
-    for members, size in zip(
-        find(vocabulary, labels, weights), clusters.sizes(mode).tolist(), strict=True
-    ):
+    weights = vocabulary.weights[: len(labels)]
+    weights = weights * clusters.model.clusterings[mode].probabilities
+    described = describe_groups(vocabulary, labels, weights, texts)
+    names = told_apart([own.name for own in described], clusters, mode)
+    return [own._replace(name=name) for own, name in zip(described, names, strict=True)]
+
+
+def told_apart(names: list[str], clusters: TableClusters, mode: int) -> list[str]:
+    """Add a cluster's number to its name if another has the same."""
+    numbers, uses = clusters.numbers_of(mode).tolist(), Counter(names)
+    return [
+        name if uses[name] == 1 else f"{name} #{number}"
+        for number, name in zip(numbers, names, strict=True)
+    ]
+
+
+def describe_groups(
+    vocabulary: Vocabulary,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    texts: dict[int, Any] | None = None,
+) -> list[Description]:
+    """Describe groups of values by their members' `texts`; the label -1 is in none."""
+    if vocabulary.bins:
+        found = _stretches(vocabulary, labels, weights)
+    elif texts:
+        found = _telling(vocabulary, labels, weights, texts)
+    else:
+        found = _heaviest(vocabulary, labels, weights)
+    described, sizes = [], np.bincount(labels + 1)[1:].tolist()
+    for members, size in zip(found, sizes, strict=True):
         members = sorted(members, key=lambda own: -own.weight)[:_MEMBERS_LISTED]
-        is_short = sum(len(own.text) for own in members[:2]) <= _LONGEST_NAME
-        named = members[: 1 + is_short]
+        # A gap says nothing of what the other members are.
+        named = [own for own in members if own.text != MISSING] or members
+        is_short = sum(len(own.text) for own in named[:2]) <= _LONGEST_NAME
+        named = named[: 1 + is_short]
         # A stretch is our own text, and would lose its sense if it were cut.
         longest = _LONGEST_MEMBER if vocabulary.bins else _LONGEST_NAME
         name = ", ".join(shorten(own.text, longest) for own in named)
-        if n_unnamed := size - sum(own.size for own in named):
-            name += f" +{n_unnamed:,}"
-        texts = [shorten(own.text, _LONGEST_MEMBER) for own in members]
-        described.append(Description(name, texts, size - sum(m.size for m in members)))
-    uses = Counter(own.name for own in described)
+        name += _more(size - sum(own.size for own in named))
+        shown = [shorten(own.text, _LONGEST_MEMBER) for own in members]
+        described.append(Description(name, shown, size - sum(m.size for m in members)))
+    return described
+
+
+def list_values(
+    vocabulary: Vocabulary,
+    indices: np.ndarray,
+    weights: np.ndarray,
+    texts: dict[int, Any] | None = None,
+) -> str:
+    """Name the heaviest of some values, and count the others."""
+    labels, of_all = np.full(vocabulary.size, -1), np.zeros(vocabulary.size)
+    labels[indices], of_all[indices] = 0, weights
+    (found,) = describe_groups(vocabulary, labels, of_all, texts)
+    return ", ".join(found.members) + _more(found.n_others)
+
+
+def _more(count: int) -> str:
+    return f" +{count:,}" if count else ""
+
+
+def _leaders(labels: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
+    """List the heaviest few in each group."""
+    order = np.flatnonzero(labels >= 0)
+    order = order[np.lexsort((-weights[order], labels[order]))]
+    sizes = np.bincount(labels[order])
     return [
-        own if uses[own.name] == 1 else own._replace(name=f"{own.name} #{number}")
-        for number, own in zip(clusters.numbers_of(mode), described, strict=True)
+        order[start : start + min(size, _MEMBERS_LISTED)]
+        for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True)
     ]
 
 
 def _heaviest(
     vocabulary: Vocabulary, labels: np.ndarray, weights: np.ndarray
 ) -> list[list[Member]]:
-    order = np.lexsort((-weights, labels))
     return [
-        [Member(vocabulary.name(at), 1, weights[at]) for at in own[:_MEMBERS_LISTED]]
-        for own in np.split(order, np.cumsum(np.bincount(labels))[:-1])
+        [Member(vocabulary.name(at), 1, weights[at]) for at in own]
+        for own in _leaders(labels, weights)
+    ]
+
+
+def _telling(
+    vocabulary: Vocabulary,
+    labels: np.ndarray,
+    weights: np.ndarray,
+    texts: dict[int, Any],
+) -> list[list[Member]]:
+    """Find the texts that set each group apart, since many values may have one.
+
+    A best seller that every group has is none of them. Where all texts differ, they
+    are just the heaviest.
+    """
+    shown = [
+        spell(texts[at]) if at in texts else vocabulary.name(at)
+        for at in range(len(labels))
+    ]
+    words, codes = hash_objects(shown)
+    cells, places = np.unique((labels + 1) * len(words) + codes, return_inverse=True)
+    groups, codes = np.divmod(cells, len(words))
+    sums, sizes = np.bincount(places, weights) + 1e-300, np.bincount(places)
+    inside = sums / np.bincount(codes, sums)[codes]
+    lifts = np.maximum(inside * sums.sum() / np.bincount(groups, sums)[groups], 1)
+    # The Poisson deviance from chance, times the share of the text that is inside.
+    scores = sums * (inside * (np.log(lifts) - 1 + 1 / lifts) + 1e-9)
+    return [
+        [Member(words[codes[at]], int(sizes[at]), scores[at]) for at in own]
+        for own in _leaders(groups - 1, scores)
     ]
 
 
@@ -77,17 +155,18 @@ def _stretches(
     bins, keys = vocabulary.bins, vocabulary.keys.tolist()
     assert bins is not None
     members: list[list[Member]] = [[] for _ in range(labels.max() + 1)]
-    if len(keys) < len(labels):
+    if len(keys) < len(labels) and labels[-1] >= 0:
         members[labels[-1]].append(Member(vocabulary.name(len(keys)), 1, weights[-1]))
     labels, weights = labels[: len(keys)], weights[: len(keys)]
     if bins.period != 7 * 24:
-        starts = np.flatnonzero(np.diff(labels, prepend=-1)).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(keys)], strict=True):
-            text = bins.name(keys[start], keys[stop - 1])
-            weight = weights[start:stop].sum()
-            members[labels[start]].append(Member(text, stop - start, weight))
+        starts = np.flatnonzero(np.diff(labels, prepend=-2, append=-2)).tolist()
+        for start, stop in pairwise(starts):
+            if labels[start] >= 0:
+                text = bins.name(keys[start], keys[stop - 1])
+                weight = weights[start:stop].sum()
+                members[labels[start]].append(Member(text, stop - start, weight))
         return members
-    for cluster in np.unique(labels):
+    for cluster in np.unique(labels[labels >= 0]):
         # An hour that never occurs may lie within any stretch.
         week = np.zeros((7, 24))
         week.flat[keys] = np.where(labels == cluster, weights + 1e-300, -np.inf)

@@ -21,6 +21,13 @@ class Layout(NamedTuple):
         weights = () if self.values is None else (self.values,)
         return list(dict.fromkeys(self.modes + weights))
 
+    @property
+    def roles(self) -> tuple[tuple[int, ...], ...]:
+        """The modes by their role; the ends of an undirected tie have the same."""
+        if self.symmetric:
+            return self.groups
+        return tuple((mode,) for mode in range(len(self.modes)))
+
     def names(self, modes: Sequence[int]) -> list[Hashable]:
         """List the columns of some modes."""
         return [self.modes[mode] for mode in modes]

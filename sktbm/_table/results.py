@@ -1,14 +1,18 @@
 """Results as frames of the library that the user works with."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from sktbm._extras import import_extra
-from sktbm._table.backends import is_frame
+from sktbm._table.backends import ArrayTable, column_names, is_dask_frame, is_frame
 from sktbm._table.dtypes import holds_objects, restore_type, store_type
+from sktbm._table.index import Factorized
+from sktbm._table.layout import Layout
+from sktbm._table.parts import Part
 
 
 def library_of(frame: Any) -> str:
@@ -31,6 +35,48 @@ def own_name(name: str, taken: Collection[Hashable]) -> str:
     while name in taken:
         name += "_"
     return name
+
+
+def listed(items: Sequence[Any]) -> np.ndarray:
+    """Put texts or names in an array for `make_frame`."""
+    # Without a row, objects would leave the frame's column without a type.
+    return np.fromiter(items, object) if len(items) else np.empty(0, str)
+
+
+def as_eager(frame: Any) -> Any:
+    """Collect a lazy Polars frame, whose rows may come in another order each time."""
+    is_lazy = library_of(frame) == "polars" and hasattr(frame, "collect")
+    return frame.collect() if is_lazy else frame
+
+
+def with_columns(
+    frame: Any, layout: Layout, columns_of: Callable[[Part], dict[str, Any]]
+) -> Any:
+    """Append arrays, or `Factorized` ones where -1 is null, to a frame's own rows."""
+    if is_dask_frame(frame):
+        # Within each partition, so that no shuffle or merge can misalign them.
+        append = partial(with_columns, layout=layout, columns_of=columns_of)
+        return frame.map_partitions(append, meta=append(frame._meta))
+    columns = columns_of(Part(frame, layout))
+    if isinstance(frame, ArrayTable):
+        frame = import_extra("pandas", "pandas").DataFrame(frame.array, copy=True)
+    library, taken = library_of(frame), column_names(frame)
+    module, added = import_extra(library, library), {}
+    for name, column in columns.items():
+        if isinstance(column, Factorized):
+            keys, codes = np.append(column.keys[:1], column.keys), column.codes + 1
+            series = _make_series(keys, np.arange(len(keys)) == 0, module)
+            series = series.gather(codes) if library == "polars" else series.take(codes)
+        else:
+            series = _make_series(column, np.zeros(len(column), bool), module)
+        added[own_name(name, taken)] = series
+    if library == "polars":
+        return frame.hstack([own.alias(name) for name, own in added.items()])
+    if library == "pandas":
+        return frame.assign(**{name: own.array for name, own in added.items()})
+    for name, series in added.items():
+        frame = frame.append_column(name, series)
+    return frame
 
 
 def make_frame(

@@ -3,11 +3,13 @@
 import functools
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktbm._table.backends import ArrayTable
 from sktbm._table.bins import Bins, check_rule, is_same_rule
 from sktbm._table.choice import NEARLY_ALL, choose_bins
 from sktbm._table.column_stats import ColumnStats
@@ -75,12 +77,34 @@ class Vocabulary(NamedTuple):
         keys, codes = column.keys(self.bins)
         return self._indices(keys, column.name, column.warn)[codes]
 
-    def find(self, other: "Vocabulary", name: Hashable) -> np.ndarray:
+    def find(
+        self, other: "Vocabulary", name: Hashable, warn: bool = True
+    ) -> np.ndarray:
         """Do the same for each index of another vocabulary of the column `name`."""
-        return self._indices(other.keys, name, Column(None, name).warn)[: other.size]
+        say = Column(None, name).warn if warn else len
+        return self._indices(other.keys, name, say)[: other.size]
+
+    def index_of(self, value: Any, name: Hashable) -> int:
+        """Find one value of the column `name`, or a bin by what stands for it."""
+        if self.bins and isinstance(value, str):
+            with suppress(ValueError):
+                return self.values().tolist().index(value)
+        found = self.size
+        # A value of another type is as unknown as any.
+        with suppress(TypeError, ValueError):
+            row = ArrayTable(np.fromiter([value], object)[:, None])
+            keys, codes = Column(row, 0).keys(self.bins)
+            found = int(self._indices(keys, name, len)[codes[0]])
+        if found == self.size:
+            raise ValueError(
+                f"Column {name!r} had no value {value!r} in fit. Give one that it had, "
+                f"such as {self.values()[:1].tolist()[0]!r}. To place a new value by "
+                "its rows, use embedding(column, frame)."
+            )
+        return found
 
     def _indices(
-        self, keys: np.ndarray, name: Hashable, warn: Callable[[str], None]
+        self, keys: np.ndarray, name: Hashable, warn: Callable[[str], Any]
     ) -> np.ndarray:
         if keys.dtype.kind == "f" and self.keys.dtype.kind in "iu":
             keys = _as_ids(keys, warn)
@@ -213,7 +237,7 @@ def _join_each(names: list[Hashable], first: Any, second: Any) -> list[Vocabular
     ]
 
 
-def _as_ids(numbers: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
+def _as_ids(numbers: np.ndarray, warn: Callable[[str], Any]) -> np.ndarray:
     """Turn back the integers that a gap in their column has made floats."""
     if (numbers != np.floor(numbers)).any() or not np.isfinite(numbers).all():
         return numbers

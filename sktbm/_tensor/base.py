@@ -191,9 +191,12 @@ class Tensor(ABC):
         )
         return self.reduce_entries(contract)
 
-    def profiles(self, labels: Sequence[np.ndarray], mode: int) -> Profiles:
-        """Sum each slice along `mode` by the `labels` of the other modes' indices."""
-        bins = {m: own for m, own in enumerate(labels) if m != mode}
+    def profiles(self, labels: Sequence[np.ndarray | None], mode: int) -> Profiles:
+        """Sum each slice along `mode` by the `labels` of the other modes' indices.
+
+        A mode whose labels are None is summed out.
+        """
+        bins = {m: own for m, own in enumerate(labels) if m != mode and own is not None}
         size = self.shape[mode]
         n_bins = size * math.prod(count_bins(bins))
         if _ENTRIES_PER_BIN * n_bins <= self.n_entries and n_bins <= self.largest_grid:

@@ -126,7 +126,7 @@ def _of_table(
         own_name("cluster", [column]): clusters.numbers_of(mode)[labels[order]],
         own_name("stability", [column]): shares[order],
     }
-    return access.value_frame(model, column, found)
+    return access.value_frame(model, found)
 
 
 def _training_tensor(clusters: TableClusters, table: Table) -> Any:
@@ -166,7 +166,7 @@ def _agreement(
             as_tensor(X, estimator.n_jobs, mode), _KEPT_SHARE, shared, seed
         )
         refit = estimate(
-            tensor, groups, settings, make_generator(seed), lambda *_: None
+            tensor, groups, settings, make_generator(seed), lambda *_: None, None
         )
         found = refit.model.labels[mode]
         return match_clusters(labels, found)[labels] == found

@@ -7,7 +7,7 @@ import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_memory, is_sequence
-from sktbm._estimators.access import read_table, sample_mode
+from sktbm._estimators.access import read_table, sample_mode, table_clusters
 from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._explain.names import describe
 from sktbm._table.vocabulary import (
@@ -81,6 +81,32 @@ def find_columns(clusters: TableClusters, modes: Any, count: int, names: Any) ->
             f"model has {columns!r}."
         )
     return tuple(found)
+
+
+def read_points(model: TableBlockModel, column: Any, names: Any) -> tuple[Any, ...]:
+    """Give a column's points, cluster numbers, their names, its values and rows."""
+    clusters = table_clusters(model)
+    if column is None:
+        raise ValueError(
+            "A TableBlockModel has points for each column. Pass column, one of "
+            f"{list(clusters.layout.modes)!r}."
+        )
+    mode = clusters.layout.mode_of(column, "column")
+    values, numbers = clusters.vocabularies[mode], clusters.numbers_of(mode)
+    indices = np.arange(values.size)
+    if names is not None and (not is_sequence(names) or len(names) != values.size):
+        raise ValueError(
+            f"names must hold a name for each of the {values.size} values of "
+            f"{column!r}, in the order of embedding. Or leave it out."
+        )
+    described = zip(numbers.tolist(), describe(clusters, mode), strict=True)
+    return (
+        clusters.points(mode).at(indices),
+        numbers[clusters.labels[mode]],
+        {str(number): own.name for number, own in described},
+        list(map(values.name, range(values.size)) if names is None else names),
+        values.n_rows[: values.size],
+    )
 
 
 def _read_table(

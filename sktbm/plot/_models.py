@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._estimators.table_model.estimator import TableBlockModel
 from sktbm._extras import import_extra
 from sktbm._text import spell
 from sktbm.plot._fonts import NAME_SIZE, letter
+from sktbm.plot._inputs import read_points
 from sktbm.plot._naming import encode_labels, heads, slice_names
 from sktbm.plot._style import (
     COLOURS,
@@ -26,6 +28,7 @@ _LEGEND_ROWS = 14
 def embedding(
     model: Any,
     *,
+    column: Any = None,
     labels: Any = None,
     components: Any = (0, 1),
     names: Any = None,
@@ -36,14 +39,18 @@ def embedding(
     Parameters
     ----------
     model : estimator
-        A fitted estimator with ``embedding_``.
+        A fitted estimator with ``embedding_``, or a :class:`~sktbm.TableBlockModel`.
+    column : column name, default=None
+        For a table model, the column whose values are drawn, under their own names and
+        in the order of its ``embedding``.
     labels : array-like of shape (n_samples,), default=None
-        The groups to colour by. By default they are the model's ``labels_``.
+        The groups to colour by. By default they are the model's clusters.
     components : pair of int, default=(0, 1)
         The columns to draw.
     names : dict or sequence, default=None
         The names from :mod:`sktbm.io`, or one per slice. Among many slices, only
-        the farthest of each cluster is named. A name with no room is left out.
+        the farthest of each cluster is named; for a table, the one with most rows. A
+        name with no room is left out.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default in a new figure.
 
@@ -57,7 +64,16 @@ def embedding(
     >>> from sktbm import VanillaSVD, plot
     >>> ax = plot.embedding(VanillaSVD(2).fit([[2, 0], [3, 0], [0, 2], [0, 1]]))
     """
-    points = fitted(model, "embedding_", "HollowSVD")
+    weights, called = None, {}
+    if isinstance(model, TableBlockModel):
+        points, found, called, values, weights = read_points(model, column, names)
+        names, called = values, called if labels is None else {}
+    elif column is not None:
+        raise ValueError("column is for a TableBlockModel. Leave it out.")
+    else:
+        points = fitted(model, "embedding_", "HollowSVD")
+        found = getattr(model, "labels_", np.zeros(len(points), dtype=int))
+        names = slice_names(model, names)
     if np.shape(components) != (2,) or not set(components) <= set(
         range(points.shape[1])
     ):
@@ -66,14 +82,13 @@ def embedding(
             f"got {components!r}."
         )
     points = points[:, list(components)]
-    if labels is None:
-        labels = getattr(model, "labels_", np.zeros(len(points), dtype=int))
+    labels = found if labels is None else labels
     if np.shape(labels) != (len(points),):
         raise ValueError(
             f"labels must hold one label for each of {len(points)} slices."
         )
     clusters, codes = encode_labels(labels)
-    names = slice_names(model, names)
+    clusters = [called.get(own, own) for own in clusters]
     ax = get_axes(ax)
     # Points that fall on one spot of a fine grid are drawn once.
     spots = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300) * _GRID
@@ -96,7 +111,7 @@ def embedding(
     if names is not None:
         named = np.arange(len(points))
         if len(points) > MOST_NAMES:
-            distances = np.abs(points).sum(axis=1)
+            distances = np.abs(points).sum(axis=1) if weights is None else weights
             named = heads(codes, distances)
             named = named[np.argsort(-distances[named], kind="stable")[:MOST_NAMES]]
         ax.margins(0.1)

@@ -10,10 +10,10 @@ from sktbm._algorithms.block_model.spectra import leading_directions
 from sktbm._algorithms.embedding import unit_rows
 
 # Hundreds of clusters still lie apart in this many coordinates.
-_WIDTH = 64
+WIDTH = 64
 # Leaves are seen from this far towards their mean. From the origin, a few odd ones
 # dwarf all differences among the rest; from the mean, the usual ones point anywhere.
-_CENTRING = 0.75
+CENTRING = 0.75
 
 
 def index_points(singular_values: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -39,9 +39,9 @@ def leaf_points(
     shares = [sp.diags_array(1 / np.maximum(s.sum(axis=1), 1e-300)) @ s for s in sums]
     weights = sp.diags_array(np.sqrt(fit.sizes(group)))
     roots = sp.csr_array(weights @ sp.hstack(shares).sqrt())
-    start = np.linalg.qr(rng.standard_normal((count, min(count, _WIDTH)))).Q
+    start = np.linalg.qr(rng.standard_normal((count, min(count, WIDTH)))).Q
     squares, basis = leading_directions(
-        lambda basis: roots @ (roots.T @ basis), start, 1 if count <= _WIDTH else 3
+        lambda basis: roots @ (roots.T @ basis), start, 1 if count <= WIDTH else 3
     )
     points = unit_rows(basis * squares**0.5)
-    return unit_rows(points - _CENTRING * np.average(points, 0, fit.sizes(group)))
+    return unit_rows(points - CENTRING * np.average(points, 0, fit.sizes(group)))

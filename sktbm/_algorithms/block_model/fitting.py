@@ -42,6 +42,9 @@ class Outcome(NamedTuple):
     problem: Problem
     refinement: Refinement
     trees: dict[Group, Tree]
+    # The spectra of the groups' pairs, and the points of their leaves.
+    spectra: dict[Group, tuple[np.ndarray, np.ndarray]]
+    of_leaves: dict[Group, np.ndarray]
     caps: Caps
     is_significant: bool
 
@@ -81,10 +84,11 @@ def fit_block_model(
     refinement = refine(problem, fit, settings.max_iter, settings.tol, rng)
 
     # Embed and coarsen.
-    fit, trees = refinement.fit, {}
+    fit, trees, of_leaves = refinement.fit, {}, {}
     for group in groups:
         of_indices = index_points(*search.starts.spectrum(group))
-        points = of_indices, leaf_points(problem, fit, group, rng)
+        of_leaves[group] = leaf_points(problem, fit, group, rng)
+        points = of_indices, of_leaves[group]
         fewest, is_unfinished = least.get(group, 1), search.is_unfinished[group]
         before = earlier.clusters[group.modes[0]] if earlier else None
         trees[group] = coarsen(
@@ -93,4 +97,7 @@ def fit_block_model(
     wanted = {group: trees[group].n_clusters for group in groups}
     counts, caps = capped(wanted, settings.max_clusters, shape)
     trees = {group: trees[group]._replace(n_clusters=counts[group]) for group in groups}
-    return Outcome(weighed, problem, refinement, trees, caps, bool(search.significant))
+    spectra, is_significant = search.starts.spectra, bool(search.significant)
+    return Outcome(
+        weighed, problem, refinement, trees, spectra, of_leaves, caps, is_significant
+    )

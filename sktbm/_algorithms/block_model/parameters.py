@@ -11,18 +11,11 @@ from sktbm._algorithms.block_model.diagonal import pairs_of
 from sktbm._algorithms.block_model.fitted.assembly import Assembly
 from sktbm._algorithms.block_model.fitted.leaves import Leaves, Placing
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import (
-    Clustering,
-    FittedModel,
-)
-from sktbm._algorithms.block_model.fitting import (
-    Earlier,
-    Settings,
-    fit_block_model,
-)
-from sktbm._algorithms.block_model.memberships import (
-    certain,
-)
+from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.block_model.fitted.points import Points
+from sktbm._algorithms.block_model.fitted.surprise import Profiles
+from sktbm._algorithms.block_model.fitting import Earlier, Settings, fit_block_model
+from sktbm._algorithms.block_model.memberships import certain
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.search import Progress
 from sktbm._algorithms.block_model.weigh.cells import Weighing
@@ -46,6 +39,14 @@ class Estimate(NamedTuple):
     found_structure: bool = False
 
 
+class Rows(NamedTuple):
+    """What a fit is told of the table whose rows a tensor adds up."""
+
+    # Their number if they have weights, and else 0.
+    n_weighted: int = 0
+    earlier: Earlier | None = None
+
+
 def fetched(tensor: Tensor) -> Tensor:
     """Bring a lazy tensor here if it is small, and else have its entries kept."""
     return tensor.in_memory_up_to(FETCH_UP_TO)
@@ -57,11 +58,15 @@ def estimate(
     settings: Settings,
     rng: np.random.Generator,
     report: Progress,
-    earlier: Earlier | None = None,
-    n_weighted_rows: int = 0,
+    samples: int | Rows | None,
 ) -> Estimate:
-    """Fit the block model to any tensor, which may be a sum of weighted rows."""
-    whole = fetched(tensor)
+    """Fit the block model to a tensor whose `samples` are a mode's slices, or rows.
+
+    The samples get points; with None, only clusters are wanted.
+    """
+    whole, is_table = fetched(tensor), isinstance(samples, Rows)
+    n_weighted_rows, earlier = samples if isinstance(samples, Rows) else Rows()
+    embedded = [mode for mode in range(whole.order) if is_table or mode == samples]
     shape, is_signed = whole.shape, whole.is_signed
     tensor = without_diagonals(whole, pairs_of([group.modes for group in groups]))
     if not tensor.n_entries:
@@ -92,9 +97,14 @@ def estimate(
 
     outcome = fit_block_model(tensor, groups, sizes, settings, rng, progress, earlier)
     assembly = Assembly(outcome, origins, active, sizes)
-    leaves = assembly.leaves(settings.degree_correction)
     fitted = Estimate(
-        FittedModel(assembly.clusterings(), leaves, None),
+        FittedModel(
+            assembly.clusterings(),
+            assembly.leaves(settings.degree_correction),
+            lifts=None,
+            points=assembly.points(embedded, is_table, rng),
+            profiles=assembly.profiles() if is_table else None,
+        ),
         assembly.n_events(),
         outcome.refinement.path,
         outcome.refinement.converged,
@@ -160,4 +170,11 @@ def _nothing_to_fit(
     weighing = Weighing("raw" if settings.counts == "auto" else settings.counts)
     placings: list[Placing | None] = [Placing([], np.ones(1))] * tensor.order
     leaves = Leaves([], [], placings, weighing, tensor.is_signed)
-    return Estimate(_with_lifts(FittedModel(clusterings, leaves, None), tensor))
+    model = FittedModel(
+        clusterings,
+        leaves,
+        lifts=None,
+        points=[Points.nowhere()] * tensor.order,
+        profiles=Profiles([-root.repeat(size) - 1 for size in tensor.shape], [], []),
+    )
+    return Estimate(_with_lifts(model, tensor))

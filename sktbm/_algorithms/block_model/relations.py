@@ -24,8 +24,6 @@ class Relation:
     coverage = 1.0
     # How the sums were turned into events, if they were.
     events: EventScale | None = None
-    # Whether one mode of a pair determines the other.
-    is_tied = False
     # Whether a pair's sums vary more around independence than the cells explain.
     has_repeats = False
 

@@ -12,11 +12,7 @@ from sktbm._table.choice import NEARLY_ALL
 from sktbm._table.layout import Layout
 from sktbm._table.misreads import have_lost_digits, reading_warning
 from sktbm._table.parts import Table
-from sktbm._table.vocabulary import (
-    Vocabulary,
-    count_columns,
-    share_all,
-)
+from sktbm._table.vocabulary import Vocabulary, count_columns
 from sktbm._text import counted
 
 
@@ -98,7 +94,7 @@ def check_cut(n_clusters: Any, clusters: TableClusters) -> list[int]:
 def learn_vocabularies(
     table: Table, bins: list[Bins | None], given: Container[int], is_named: bool
 ) -> list[Vocabulary]:
-    """Count the values of each column; the modes in `given` have the user's bins."""
+    """Count each column's own values; the modes in `given` have the user's bins."""
     layout = table.layout
     found = count_columns(table, dict(enumerate(bins)))
     if not found[0].n_rows.any():
@@ -117,7 +113,7 @@ def learn_vocabularies(
         is_label = is_categorical(table.head, column)
         if fault := _find_fault(vocabulary, mode in given, is_label, are_things):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
-    return share_all(found, layout)
+    return found
 
 
 def limit_counts(

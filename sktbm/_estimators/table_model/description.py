@@ -10,7 +10,7 @@ import numpy as np
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import is_sequence
 from sktbm._estimators.table_model.checks import check_cut
-from sktbm._estimators.table_model.input import TableEstimator, _as_table
+from sktbm._estimators.table_model.input import TableEstimator, as_table
 from sktbm._explain import traits
 from sktbm._explain.labels import check_labels, read_labels
 from sktbm._explain.report import Report, make_report
@@ -31,7 +31,6 @@ class TableDescription(TableEstimator):
 
     n_clusters: Any
     n_clusters_: dict[Any, int]
-    _library: str
 
     def describe(self, frame: Any, by: Any = None) -> Any:
         """Say what sets each cluster apart in columns that were not fitted.
@@ -174,7 +173,7 @@ class TableDescription(TableEstimator):
     ) -> tuple[TableClusters, Table, Any]:
         """Do as `_read`, and give the frame with all its columns too."""
         frame = as_frame(frame)
-        return *self._read(frame, weighted), _as_table(frame)
+        return *self._read(frame, weighted), as_table(frame)
 
 
 def _find_traits(

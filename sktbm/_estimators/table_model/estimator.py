@@ -13,6 +13,8 @@ from sktbm._checks import check_integer, check_option
 from sktbm._estimators.table_model import checks
 from sktbm._estimators.table_model.description import TableDescription
 from sktbm._estimators.table_model.fitting import fit_clusters
+from sktbm._estimators.table_model.monitoring import TableMonitoring
+from sktbm._estimators.table_model.neighbours import TableNeighbours
 from sktbm._estimators.table_model.warm_start import check_same_bins, check_same_layout
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
@@ -26,7 +28,7 @@ class _LazyOutput:
     """Keeps `transform` out of the reach of `set_output`, which would compute it."""
 
     def transform(self: Any, X: Any) -> Any:
-        """Give each row's cluster in each column.
+        """Give each row's cluster in each column, or its values' points.
 
         Parameters
         ----------
@@ -35,19 +37,23 @@ class _LazyOutput:
 
         Returns
         -------
-        ndarray of int of shape (n_rows, n_columns)
-            -1 for a value that was not seen in `fit`. With `set_output`, the columns
-            are named ``<column>_cluster`` and the index is kept. For Dask, the result
-            is a Dask array, or with `set_output` a Dask DataFrame.
+        ndarray of shape (n_rows, n_features_out)
+            Integers, with -1 for a value that was not seen in `fit`. For
+            ``encode="embedding"``, 32-bit floats, with zeros for such a value. With
+            `set_output`, the index is kept. For Dask, the result is a Dask array, or
+            with `set_output` a Dask DataFrame.
         """
         clusters, table = self._read(X, weighted=False)
-        like = np.empty((0, len(clusters.counts)), dtype=np.intp)
+        dtype: Any
+        of_rows, dtype = clusters.of_rows, np.intp
+        if self._gives_points():
+            of_rows, dtype = clusters.points_of_rows, np.float32
         if not table.is_lazy:
-            result = clusters.of_rows(table.part)
-            return WrappedOutput.transform(self, X, result=result)
+            return WrappedOutput.transform(self, X, result=of_rows(table.part))
+        names = self.get_feature_names_out()
+        like = np.empty((0, len(names)), dtype)
         as_frame = WrappedOutput.transform(self, like, result=like) is not like
-        names = self.get_feature_names_out() if as_frame else None
-        return table.map_rows(clusters.of_rows, like, names)
+        return table.map_rows(of_rows, like, names if as_frame else None)
 
     def fit_transform(self: Any, X: Any, y: Any = None) -> Any:
         """Fit to `X` and transform it.
@@ -61,14 +67,16 @@ class _LazyOutput:
 
         Returns
         -------
-        ndarray of int of shape (n_rows, n_columns)
+        ndarray of shape (n_rows, n_features_out)
             As for `transform`.
         """
         X = as_frame(X)
         return self.fit(X).transform(X)
 
 
-class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
+class TableBlockModel(
+    _LazyOutput, WrappedOutput, TableDescription, TableMonitoring, TableNeighbours
+):
     """Group the values in each column of a table of events, and say what they are.
 
     Two values fall in one cluster if they occur with the same kinds of values in the
@@ -123,6 +131,9 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         lives on keeps its number, and a new one gets a number that was never used. Only
         the new table's rows count. `columns`, `values`, `shared_modes`, `symmetric` and
         `bins` must stay as they are.
+    encode : {"ordinal", "embedding"}, default="ordinal"
+        What `transform` gives for a value: its cluster's number, or its point in
+        `embedding`. It can be changed without a new fit.
 
     Attributes
     ----------
@@ -186,6 +197,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         verbose: bool = False,
         random_state: Any = None,
         warm_start: bool = False,
+        encode: str = "ordinal",
     ) -> None:
         self.columns = columns
         self.n_clusters = n_clusters
@@ -199,6 +211,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         self.verbose = verbose
         self.random_state = random_state
         self.warm_start = warm_start
+        self.encode = encode
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -223,6 +236,7 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             The fitted estimator. It keeps the distinct values, but no rows.
         """
         check_option(self.warm_start, "warm_start", (True, False))
+        self._gives_points()
         earlier = None
         if self.warm_start and self.__sklearn_is_fitted__():
             earlier = self._clusters()
@@ -241,10 +255,10 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             bins = [own.bins for own in earlier.vocabularies]
         else:
             bins = settle_bins(table, rules)
-        vocabularies = checks.learn_vocabularies(
+        counted = checks.learn_vocabularies(
             table, bins, rules, self.columns is not None
         )
-        clusters = fit_clusters(self, table, vocabularies, counts, earlier)
+        clusters = fit_clusters(self, table, counted, counts, earlier)
         checks.warn_of_sessions(clusters)
         binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}
         kept, library = [c for c in layout.modes if c not in binned], library_of(X)
@@ -299,17 +313,14 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
             the result joins to the table.
         """
         clusters = self._clusters()
-        mode = clusters.layout.mode_of(column, "members")
-        types = {name: own for name, own in self._types.items() if name == column}
+        mode, table = clusters.layout.mode_of(column, "members"), None
         if frame is None:
             fitted = clusters.model.clusterings[mode]
             found = clusters.vocabularies[mode], fitted.labels, fitted.probabilities
         else:
             table = self._read(frame)[1]
             found = clusters.place(table, mode, self.n_jobs)
-            # The result is to join to this frame, whose type may be another.
-            types |= types_of(table.head, types, self._library)
-        return make_frame(tables.members(clusters, mode, *found), self._library, types)
+        return self._by_value(tables.members(clusters, mode, *found), table)
 
     def blocks(self, n: int = 20) -> Any:
         """List the combinations of clusters that explain most.
@@ -378,10 +389,22 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableDescription):
         Returns
         -------
         ndarray of str
-            ``<column>_cluster`` for each of the model's columns.
+            ``<column>_cluster`` for each of the model's columns. For
+            ``encode="embedding"``, ``<column>_x0``, ``<column>_x1`` and so on.
         """
-        names = self._input_names(input_features)
-        return np.array([f"{names[c]}_cluster" for c in self.n_clusters_], dtype=object)
+        names, clusters = self._input_names(input_features), self._clusters()
+        features: list[str] = []
+        for mode, column in enumerate(clusters.layout.modes):
+            ends = ["cluster"]
+            if self._gives_points():
+                width = clusters.points(mode).coordinates.shape[1]
+                ends = [f"x{place}" for place in range(width)]
+            features += [f"{names[column]}_{end}" for end in ends]
+        return np.array(features, dtype=object)
+
+    def _gives_points(self) -> bool:
+        check_option(self.encode, "encode", ("ordinal", "embedding"))
+        return self.encode == "embedding"
 
 
 def _weighted_sums(clusters: TableClusters, part: Part) -> np.ndarray:

@@ -2,39 +2,40 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.partition import Group, count_blocks
+from sktbm._algorithms.block_model.parameters import Rows
+from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.table_clusters import TableClusters, leaf_orders
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
 from sktbm._estimators.table_model.checks import limit_counts
 from sktbm._estimators.table_model.warm_start import earlier_labels, inherit_numbers
-from sktbm._table.parts import Table
+from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import (
     Vocabulary,
     entries,
+    share_all,
     unmirrored_entries,
 )
 from sktbm._tensor import Tensor, as_tensor
+from sktbm._tensor.blocks import Blocks, add_blocks, sum_blocks
 
 
 def fit_clusters(
     owner: Any,
     table: Table,
-    vocabularies: list[Vocabulary],
+    counted: list[Vocabulary],
     counts: list[Any],
     earlier: TableClusters | None,
 ) -> TableClusters:
     """Fit the block model, perhaps from `earlier` clusters, and keep what it found."""
-    layout = table.layout
-    settings, shape = (
-        check_settings(owner),
-        tuple(column.size for column in vocabularies),
-    )
+    layout, vocabularies = table.layout, share_all(counted, table.layout)
+    settings, shape = check_settings(owner), tuple(own.size for own in vocabularies)
     counts = limit_counts(counts, vocabularies, layout, is_integer(owner.n_clusters))
     groups = [
         Group(modes, counts[modes[0]])
@@ -51,11 +52,12 @@ def fit_clusters(
     if earlier:
         start = earlier_labels(earlier, vocabularies)
         is_known = all((labels >= 0).all() for labels in start.clusters)
-        if is_known and digest == earlier.digest:
+        # A model of an earlier release is fitted again, to get what it lacks.
+        if is_known and digest == earlier.digest and earlier.block_rows:
             return dataclasses.replace(earlier, vocabularies=vocabularies)
     n_rows = vocabularies[0].n_rows.sum() // len(layout.groups[0])
-    n_weighted_rows = 0 if layout.values is None else int(n_rows)
-    fitted = run_fit(owner, tensor, groups, settings, start, n_weighted_rows)
+    samples = Rows(0 if layout.values is None else int(n_rows), start)
+    fitted = run_fit(owner, tensor, groups, settings, samples)
     # One count for all columns is only a cap.
     named = [] if is_integer(owner.n_clusters) else groups
     warn_about(fitted, named, settings, layout.modes, stacklevel=4)
@@ -75,29 +77,57 @@ def fit_clusters(
         n_used.append(max(before[2], int(number.max()) + 1))
         ranks.append(np.argsort(np.argsort(number)))
     model = fitted.model.joined(ranks)
-    assert model.lifts is not None
-    if layout.symmetric:
-        rows = as_tensor(table.tensor(partial(unmirrored_entries, vocabularies), shape))
-        blocks = count_blocks(rows, model.labels)
-        weights = blocks.values
-    else:
-        blocks = model.lifts.core
-        weights = blocks.values * vocabularies[0].weights.sum() / len(layout.groups[0])
-        # Counts that have been through shares must come back whole.
-        if np.allclose(weights, np.rint(weights), rtol=1e-12, atol=0):
-            weights = np.rint(weights)
+    block_weights = block_rows = _sum_blocks(table, vocabularies, model)
+    if layout.values is not None:
+        block_rows = _sum_blocks(table, vocabularies, model, weighted=False)
     return TableClusters(
         layout,
         vocabularies,
         model,
         leaf_orders(model),
-        {"coords": blocks.coords, "values": weights},
+        block_weights,
         asked,
         bool(fitted.found_structure),
         numbers,
         n_used,
         digest,
+        block_rows,
+        list(map(_rows_of_role, vocabularies, counted, layout.modes)),
     )
+
+
+def _sum_blocks(
+    table: Table, vocabularies: list[Vocabulary], model: Any, weighted: bool = True
+) -> dict[str, np.ndarray]:
+    """Add up the rows by block, each once even if it is mirrored."""
+    if weighted and not table.layout.symmetric:
+        blocks, n_roles = model.lifts.core, len(table.layout.groups[0])
+        coords, sums = blocks.coords, blocks.values * vocabularies[0].weights.sum()
+        # Counts that have been through shares must come back whole.
+        is_whole = np.allclose(sums, np.rint(sums), rtol=1e-12, atol=0)
+        sums = (np.rint(sums) if is_whole else sums) / n_roles
+    else:
+        of_part = partial(_blocks_of_part, vocabularies, model.labels, weighted)
+        coords, sums = table.reduce(of_part, add_blocks)
+        coords, sums = coords[:, sums > 0], sums[sums > 0]
+    return {"coords": coords, "values": sums}
+
+
+def _blocks_of_part(
+    vocabularies: list[Vocabulary], labels: Labels, weighted: bool, part: Part
+) -> Blocks:
+    coords, weights = unmirrored_entries(vocabularies, part)
+    return sum_blocks(
+        coords, weights if weighted else np.ones(len(weights)), labels=labels
+    )
+
+
+def _rows_of_role(shared: Vocabulary, own: Vocabulary, name: Hashable) -> np.ndarray:
+    """Count one column's rows by the values that it shares with others."""
+    if own is shared:
+        return own.n_rows
+    places = shared.find(own, name, warn=False)
+    return np.bincount(places, own.n_rows[: own.size], len(shared.n_rows))
 
 
 def _digest(tensor: Tensor, vocabularies: list[Vocabulary], *request: Any) -> str:

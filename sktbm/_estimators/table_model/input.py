@@ -16,6 +16,7 @@ from sktbm._table.backends import ArrayTable, column_names, is_frame
 from sktbm._table.containers import as_frame, not_a_table
 from sktbm._table.layout import Layout, check_column, check_layout
 from sktbm._table.parts import Table
+from sktbm._table.results import make_frame, types_of
 from sktbm._tensor.export import is_pydata_sparse
 from sktbm._tensor.lazy import is_lazy
 
@@ -33,6 +34,7 @@ class TableEstimator(VersionedEstimator):
     _by_name: bool
     n_features_in_: int
     feature_names_in_: np.ndarray
+    _library: str
     _types: dict[Hashable, Any]
     # The parameter `bins`, as it was in the last fit.
     _bins: Any
@@ -50,7 +52,7 @@ class TableEstimator(VersionedEstimator):
 
     def _read_training(self, X: Any) -> tuple[Any, Layout, list[Hashable]]:
         """Give the frame, the layout that the parameters ask for, and all names."""
-        table = _as_table(X)
+        table = as_table(X)
         names, columns = column_names(table), self.columns
         if self.values is not None:
             check_column(self.values, names, "values")
@@ -85,7 +87,7 @@ class TableEstimator(VersionedEstimator):
     def _read_new(self, X: Any, layout: Layout, weighted: bool) -> Table:
         """Find the columns of the training `layout`; the weights only if `weighted`."""
         X = as_frame(X)
-        table = _as_table(X)
+        table = as_table(X)
         names = column_names(table)
         layout = layout if weighted else layout._replace(values=None)
         if self._by_name and is_frame(X):
@@ -115,6 +117,14 @@ class TableEstimator(VersionedEstimator):
         clusters = self._clusters()
         return clusters, self._read_new(frame, clusters.layout, weighted)
 
+    def _by_value(self, columns: dict[Any, Any], table: Table | None = None) -> Any:
+        """Make a frame whose first column joins to `table`, or to the training one."""
+        first = next(iter(columns))
+        types = {name: own for name, own in self._types.items() if name == first}
+        if table:
+            types |= types_of(table.head, types, self._library)
+        return make_frame(columns, self._library, types)
+
     def _input_names(self, input_features: Any) -> dict[Hashable, Any]:
         """Say what each training column is called, as scikit-learn would."""
         check_is_fitted(self)
@@ -140,7 +150,8 @@ def _advise_separator(columns: list[Hashable]) -> str:
     return f" To split {columns[0]!r}, read the file with {mark[0]!r} as its separator."
 
 
-def _as_table(X: Any) -> Any:
+def as_table(X: Any) -> Any:
+    """Give a frame as it is, and an array as a table."""
     if is_frame(X):
         return X
     if sp.issparse(X) or is_pydata_sparse(X) or is_lazy(X):

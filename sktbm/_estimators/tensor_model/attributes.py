@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktbm._algorithms.block_model.fitted.expectation import Means
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.block_model.fitted.points import Points
 from sktbm._algorithms.block_model.fitted.stored import from_state
 from sktbm._checks import check_memory, memory_limit
 from sktbm._estimators.base import TensorEstimator
@@ -104,6 +105,17 @@ class BlockAttributes(TensorEstimator):
             )
         return [clustering.linkage for clustering in model.clusterings]
 
+    @BuiltOnAccess
+    def embedding_(self) -> np.ndarray:
+        """For each slice along `mode`, its point."""
+        if not (points := self._points()):
+            raise AttributeError(
+                "This model was stored by a release that had no embedding_. Refit it."
+            )
+        advice = "Fit on the slices that have entries."
+        check_memory(self._built_sizes()["embedding_"], "embedding_", advice)
+        return points.at(np.arange(self._shape[self._mode]))
+
     def __dir__(self) -> list[str]:
         sizes = self._built_sizes() if self.__sklearn_is_fitted__() else {}
         most = min(_LISTED_UP_TO, memory_limit())
@@ -118,6 +130,10 @@ class BlockAttributes(TensorEstimator):
 
     def _fitted(self) -> FittedModel:
         return from_state(self._model)
+
+    def _points(self) -> Points | None:
+        points = self._fitted().points
+        return points[self._mode] if points else None
 
     def _fitted_means(self) -> Means:
         return from_state(self._means)
@@ -140,8 +156,12 @@ class BlockAttributes(TensorEstimator):
             for clustering in self._fitted().clusterings
             if clustering.memberships is not None
         }
-        return {
+        built = {
             "memberships_": sum(sizes.values()),
             "core_": math.prod(self.n_clusters_),
             "sparse_core_": 0,
         }
+        if points := self._points():
+            width = points.coordinates.shape[1]
+            built["embedding_"] = self._shape[self._mode] * width // 2
+        return built

@@ -92,6 +92,10 @@ class TensorBlockModel(
         likeliest clusters. They take the clusters for granted, so they cannot tell how
         sure those are: use :func:`~sktbm.metrics.stability`. Built on each access,
         under the memory limit.
+    embedding_ : ndarray of shape (n_samples, n_components)
+        A point for each slice along `mode`, with at most 64 coordinates. Alike slices
+        have a high cosine. A point has length 1, or 0 for an empty slice. Built on each
+        access, under the memory limit.
     n_clusters_ : tuple of int
         The number of clusters in each mode.
     activity_ : list of ndarray
@@ -211,13 +215,13 @@ class TensorBlockModel(
         mode = check_mode(self.mode, tensor.order)
         groups = check_groups(self.n_clusters, self.shared_modes, tensor.shape, mode)
         tensor = fetched(tensor)
-        fitted = run_fit(self, tensor, groups, settings)
+        fitted = run_fit(self, tensor, groups, settings, mode)
         model = fitted.model
         weighing = scale_of_means(tensor, model, settings.counts)
         means, dispersion = fit_means(
             tensor, model, weighing, settings.degree_correction, fitted.n_events
         )
-        for name in "memberships_", "core_":
+        for name in "memberships_", "core_", "embedding_":
             self.__dict__.pop(name, None)
         self.mode_labels_ = model.labels
         self.labels_ = model.labels[mode]

@@ -12,7 +12,7 @@ def percent(share: float) -> str:
         return "<0.1%"
     if 0.995 <= share < 1 - 1e-9:
         return ">99%"
-    return f"{share:.1%}" if share < 0.0995 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
 
 
 def amount(number: float, other: float | None = None) -> str:
@@ -33,6 +33,8 @@ def amount(number: float, other: float | None = None) -> str:
 
 def ratio(lift: float) -> str:
     """Write a lift; a fraction is easier to grasp than 0.004."""
+    if not lift:
+        return "0×"
     return times(lift) if lift > 0.1 else f"1/{1 / lift:,.0f}"
 
 

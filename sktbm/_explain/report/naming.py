@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._explain.labels import Texts
 from sktbm._explain.names import describe
 from sktbm._explain.traits import Trait
 from sktbm._table.bins import Bins
@@ -24,7 +25,9 @@ _CYCLES = {
 class Names:
     """The lists have an item per column, and those an item per cluster."""
 
-    def __init__(self, clusters: TableClusters, traits: list[Trait]) -> None:
+    def __init__(
+        self, clusters: TableClusters, traits: list[Trait], texts: Texts
+    ) -> None:
         self.clusters, self.layout = clusters, clusters.layout
         self.titles = list(map(title, self.layout.modes))
         self.weight = (
@@ -44,7 +47,10 @@ class Names:
             and (fitting := list(filter(_can_head, traits)))
         }
         self._uses = Counter((mode, own) for (mode, _), own in self.headings.items())
-        by_group = {group: describe(clusters, group[0]) for group in self.layout.groups}
+        by_group = {
+            group: describe(clusters, group[0], texts.get(group[0]))
+            for group in self.layout.groups
+        }
         self.described = [
             by_group[self.layout.group_of(m)] for m in range(len(self.titles))
         ]

@@ -1,19 +1,18 @@
 """What a report takes from the rows, part by part: their fit, times and oddities."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._explain.changes import census
 from sktbm._explain.labels import Texts
-from sktbm._table.backends import take
+from sktbm._explain.report.unusual import MOST_ROWS, Unusual, find_unusual
 from sktbm._table.bins import Bins
 from sktbm._table.parts import Part, Table, itemwise
+from sktbm._table.vocabulary import positions
 
-_UNUSUAL_BELOW = 0.5
-_MOST_UNUSUAL = 24
-ROWS_EACH = 5
 _MOST_TIMELINES = 3
 # The steps of all timelines together; each may still show the hours of a week.
 _MOST_STEPS = 400
@@ -33,15 +32,6 @@ class Timeline(NamedTuple):
         return self.bins.distances(keys, self.first) // self.width
 
 
-class Unusual(NamedTuple):
-    """A block with a low lift, its number of rows, and the first few by position."""
-
-    log_lift: float
-    block: tuple[int, ...]
-    n_rows: int
-    rows: list[tuple[int, list[Any]]]
-
-
 class Findings(NamedTuple):
     """`totals` are the rows, those with unseen values, the weight and its log lift.
 
@@ -52,6 +42,7 @@ class Findings(NamedTuple):
     totals: np.ndarray
     activity: dict[tuple[int, int], np.ndarray]
     unusual: list[Unusual]
+    counts: census.Counts
 
 
 def find_timelines(clusters: TableClusters, table: Table) -> dict[int, Timeline]:
@@ -101,7 +92,8 @@ def _examine(
     texts: Texts,
     part: Part,
 ) -> Findings:
-    blocks, weights = clusters.blocks_of_rows(part), part.weights.astype(np.float64)
+    cells = positions(clusters.vocabularies, part)
+    blocks, weights = clusters.blocks_of(cells), part.weights.astype(np.float64)
     logs, places = clusters.lifts.of_cells(blocks)
     is_unseen = np.equal(np.transpose(blocks), clusters.counts).any(1) & (weights > 0)
     totals = (
@@ -119,38 +111,20 @@ def _examine(
             shape = len(shown[mode]) + 1, timeline.n_steps
             slots = np.full(clusters.counts[mode] + 1, len(shown[mode]))
             slots[shown[mode]] = np.arange(len(shown[mode]))
-            cells = slots[own[has_time]] * shape[1] + steps
-            sums = np.bincount(cells, weights[has_time], shape[0] * shape[1])
+            at = slots[own[has_time]] * shape[1] + steps
+            sums = np.bincount(at, weights[has_time], shape[0] * shape[1])
             activity[time, mode] = sums.reshape(shape)
 
-    unusual = []
-    indices = {m: clusters.vocabularies[m].positions(part.columns[m]) for m in texts}
-    for place in np.argsort(logs, kind="stable")[:_MOST_UNUSUAL]:
-        if logs[place] < np.log(_UNUSUAL_BELOW):
-            at = np.flatnonzero(places == place)
-            columns = [*part.layout.modes, part.layout.values]
-            values = [
-                take(part.table, c, at[:ROWS_EACH]) for c in columns if c is not None
-            ]
-            for mode, own in indices.items():
-                values[mode] = list(map(texts[mode].get, own[at], values[mode]))
-            rows = list(
-                zip(at.tolist(), map(list, zip(*values, strict=True)), strict=False)
-            )
-            block = tuple(int(own[at[0]]) for own in blocks)
-            unusual.append(Unusual(logs[place], block, len(at), rows))
-    return Findings(np.array(totals, dtype=np.float64), activity, unusual)
+    unusual = find_unusual(clusters, cells, texts, part)
+    counts = census.count(clusters, part)
+    return Findings(np.array(totals, dtype=np.float64), activity, unusual, counts)
 
 
 def _join(first: Findings, second: Findings) -> Findings:
-    unusual = {own.block: own for own in first.unusual}
-    for log_lift, block, n_rows, rows in second.unusual:
-        earlier = unusual.get(block, Unusual(log_lift, block, 0, []))
-        rows = earlier.rows + [(int(first.totals[0]) + at, own) for at, own in rows]
-        n_rows += earlier.n_rows
-        unusual[block] = Unusual(log_lift, block, n_rows, rows[:ROWS_EACH])
+    later = [own._replace(at=int(first.totals[0]) + own.at) for own in second.unusual]
     return Findings(
         first.totals + second.totals,
         {key: own + second.activity[key] for key, own in first.activity.items()},
-        sorted(unusual.values())[:_MOST_UNUSUAL],
+        sorted(first.unusual + later)[:MOST_ROWS],
+        census.add(first.counts, second.counts),
     )

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._explain.labels import Texts, labelled
+from sktbm._explain.changes import Change, census, find_changes
+from sktbm._explain.labels import Texts
 from sktbm._explain.relations import (
     Partner,
     goes_with,
@@ -41,7 +42,9 @@ class Cluster(NamedTuple):
     mode: int
     at: int
     number: int
+    # Of the training rows, and of the report's own.
     share: float
+    share_now: float
     size: int
     traits: list[Trait]
     partners: dict[int, list[Partner]]
@@ -77,7 +80,7 @@ class Sections:
         self, clusters: TableClusters, rows: Table, traits: list[Trait], texts: Texts
     ) -> None:
         self.clusters, self.layout, counts = clusters, clusters.layout, clusters.counts
-        self.names = Names(labelled(clusters, texts), traits)
+        self.names = Names(clusters, traits, texts)
         self.split = [mode for mode, count in enumerate(counts) if count > 1]
         # Shared columns appear once, in the role that tells most.
         by_kind: dict[Any, tuple[int, int]] = {}
@@ -94,7 +97,18 @@ class Sections:
         shown = [clusters.largest(mode, most) for mode in range(len(counts))]
         self.timelines = find_timelines(clusters, rows)
         self.findings = examine(clusters, rows, self.timelines, shown, texts)
+        self.texts, self.now = texts, census.of_counts(clusters, self.findings.counts)
+        before = census.of_training(clusters)
+        self.has_other_rows = not census.is_training(clusters, self.now, before)
+        self.changes: list[Change] | None = None if before is None else []
+        if before and self.has_other_rows and self.now.n_rows:
+            self.changes = find_changes(clusters, before, self.now)
         self.columns = [self._section(group, shown[group[0]]) for group in groups]
+
+    @property
+    def all_rows(self) -> str:
+        """What the rows are called that traits come from."""
+        return "all current rows" if self.has_other_rows else "all rows"
 
     def tables(self, section: Section) -> list[tuple[list[Cluster], str]]:
         """Part the largest clusters from those to fold away, each with their tree."""
@@ -140,13 +154,20 @@ class Sections:
         """Give the most unusual rows by their reasons."""
         return group_unusual(self.clusters, self.findings.unusual, _MOST_COLUMNS)
 
+    def values_behind(self, change: Change) -> str:
+        """Name the values of a change, by their labels if the model knows them."""
+        return change.values(
+            None if change.kind == "new" else self.texts.get(change.mode)
+        )
+
     def _kind(self, modes: Any) -> tuple[tuple[int, ...], ...]:
         return tuple(sorted(map(self.layout.group_of, modes)))
 
     def _section(self, group: tuple[int, ...], shown: np.ndarray) -> Section:
         clusters, mode = self.clusters, group[0]
         numbers, shares = clusters.numbers_of(mode), clusters.shares(mode)
-        sizes = clusters.sizes(mode)
+        sizes, n_rows = clusters.sizes(mode), self.now.of_group(group)
+        shares_now = np.bincount(clusters.labels[mode], n_rows) / (self.now.n_rows or 1)
         roles = group[:1] if self.layout.symmetric else group
         partners = {role: goes_with(clusters, role) for role in roles}
         activity = {
@@ -159,6 +180,7 @@ class Sections:
                 at,
                 numbers[at],
                 shares[at],
+                shares_now[at],
                 sizes[at],
                 self.names.traits.get((mode, at), [])[:_MOST_TRAITS],
                 self._by_role({role: own[at] for role, own in partners.items()}),

@@ -5,7 +5,7 @@ import textwrap
 from html import unescape
 
 from sktbm._explain.report.formats import amount, percent, ratio
-from sktbm._explain.report.naming import Names, say, title
+from sktbm._explain.report.naming import say, title
 from sktbm._explain.report.sections import Cluster, Section, Sections
 from sktbm._text import counted, shorten
 
@@ -13,9 +13,7 @@ _WIDTH = 100
 _NAME_WIDTH = 40
 # With the findings above them, these fill about two screens.
 _MOST_CLUSTERS, _MOST_COLUMNS = 24, 5
-_KEY = (
-    'Each cluster with its share of the rows; "2×" means twice as often as by chance.'
-)
+_KEY = 'Each cluster with its share of {}; "2×" means twice as often as by chance.'
 
 
 def as_text(top: str, sections: Sections) -> str:
@@ -39,17 +37,20 @@ def as_text(top: str, sections: Sections) -> str:
         for part in sections.columns
         if part.group in sections.ranked[:_MOST_COLUMNS]
     ]
-    lines += ["", _KEY] * bool(shown)
+    rows = (
+        "the original and the current rows" if sections.has_other_rows else "the rows"
+    )
+    lines += ["", *textwrap.wrap(_KEY.format(rows), _WIDTH)] * bool(shown)
     for section in shown:
-        lines += ["", *_table(section, _MOST_CLUSTERS // len(shown), sections.names)]
+        lines += ["", *_table(section, _MOST_CLUSTERS // len(shown), sections)]
     if n_left := len(sections.columns) - len(shown):
         lines += ["", f"The page has the clusters of {counted(n_left, 'more column')}."]
     cut = (line if len(line) <= _WIDTH else line[: _WIDTH - 1] + "…" for line in lines)
     return "\n".join(map(str.rstrip, cut))
 
 
-def _table(section: Section, most: int, names: Names) -> list[str]:
-    rows, mode = section.by_share[:most], section.group[0]
+def _table(section: Section, most: int, page: Sections) -> list[str]:
+    rows, mode, names = section.by_share[:most], section.group[0], page.names
     count = names.clusters.counts[mode]
     head = " and ".join(names.titles[m] for m in section.group)
     which = f"the {len(rows)} largest of " * (len(rows) < count)
@@ -63,22 +64,25 @@ def _table(section: Section, most: int, names: Names) -> list[str]:
     width = max(map(len, called))
     lines = [f"{head}: {which}{counted(count, 'cluster')}"]
     for row, name in zip(rows, called, strict=True):
-        number, share = f"#{row.number}", percent(row.share)
-        lines.append(f"{number:>4} {share:>5}  {name:{width}}  {_remark(row, names)}")
+        number, share = f"#{row.number}", f"{percent(row.share):>5}"
+        share += f" → {percent(row.share_now):>5}" * page.has_other_rows
+        lines.append(f"{number:>4} {share}  {name:{width}}  {_remark(row, page)}")
     return lines
 
 
-def _remark(cluster: Cluster, names: Names) -> str:
+def _remark(cluster: Cluster, page: Sections) -> str:
     """Give the one thing that best adds to a cluster's name."""
+    names = page.names
     if (cluster.mode, cluster.at) in names.headings:
         return names.described[cluster.mode][cluster.at].name
     if cluster.traits:
         trait = cluster.traits[0]
         observed, overall = trait.observed, trait.expected
         if trait.value is not None:
-            return f"{percent(observed)} {say(trait)} (all rows: {percent(overall)})"
+            share = f"{percent(observed)} {say(trait)}"
+            return f"{share} ({page.all_rows}: {percent(overall)})"
         mean = f"average {title(trait.by)} {amount(observed, overall)}"
-        return f"{mean} (all rows: {amount(overall, observed)})"
+        return f"{mean} ({page.all_rows}: {amount(overall, observed)})"
     if (partner := cluster.favourite[1]) is None:
         return ""
     others = [

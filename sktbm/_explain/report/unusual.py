@@ -1,101 +1,96 @@
-"""Why the most unusual rows are so."""
+"""The most unusual rows, as `explain` finds them, gathered by their reasons."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.fitted.lifts import to_lifts
+from sktbm._algorithms.block_model.fitted.surprise import Verdicts
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._explain.relations import related_pairs
-from sktbm._explain.report.formats import HUGE, ratio
-from sktbm._explain.report.rows import ROWS_EACH, Unusual
+from sktbm._explain.labels import Texts
+from sktbm._explain.surprises import find_usual, judge
+from sktbm._table.backends import take
+from sktbm._table.parts import Part
 from sktbm._tensor.profiles import locate_cells
 from sktbm._text import shorten, spell
 
-_MOST_REASONS = 8
+# A row is unusual if it is at most half as common as by chance.
+_LEAST_SURPRISE = np.log(2)
+MOST_ROWS = 200
+_MOST_REASONS, _ROWS_EACH = 8, 5
 _LONGEST_VALUE = 80
 
 
+class Unusual(NamedTuple):
+    """A row with its place in the table; they sort with the most unusual first."""
+
+    log_lift: float
+    at: int
+    # The mode at fault, and its partner, each with its cluster.
+    clash: tuple[tuple[int, int], ...]
+    values: list[Any]
+    usual: str
+
+
 class Reason(NamedTuple):
-    """Some modes with their clusters, and their lift, or None if they never meet."""
+    """The first rows with one `clash`, with their values in `modes`."""
 
-    block: tuple[tuple[int, int], ...]
-    lift: str | None
-    is_one_of_several: bool
-
-
-class Rows(NamedTuple):
-    """The first rows with one reason, by position, with their values in `modes`."""
-
-    reason: Reason
+    clash: tuple[tuple[int, int], ...]
+    is_unheard_of: bool
     modes: list[int]
-    rows: list[tuple[int, list[str]]]
+    rows: list[tuple[int, list[str], str]]
     n_more: int
+
+
+def find_unusual(
+    clusters: TableClusters, cells: Sequence[np.ndarray], texts: Texts, part: Part
+) -> list[Unusual]:
+    """List the most unusual rows of a part, which have the indices `cells`."""
+    verdicts = judge(clusters, cells)
+    rows = np.flatnonzero(verdicts.surprises > _LEAST_SURPRISE)
+    rows = rows[np.argsort(-verdicts.surprises[rows], kind="stable")[:MOST_ROWS]]
+    if not len(rows):
+        return []
+    verdicts, cells = Verdicts(*(v[rows] for v in verdicts)), [at[rows] for at in cells]
+    usual, codes = find_usual(clusters, cells, verdicts, texts)
+    columns = [c for c in (*part.layout.modes, part.layout.values) if c is not None]
+    values = [take(part.table, column, rows) for column in columns]
+    for mode, shown in texts.items():
+        values[mode] = list(map(shown.get, cells[mode], values[mode]))
+    return [
+        Unusual(
+            -surprise,
+            int(rows[place]),
+            tuple((int(m), int(clusters.labels[m][cells[m][place]])) for m in modes),
+            [column[place] for column in values],
+            usual[max(codes[place], 0)],
+        )
+        for place, (surprise, *modes) in enumerate(zip(*verdicts, strict=True))
+    ]
 
 
 def group_unusual(
     clusters: TableClusters, unusual: list[Unusual], most_columns: int
-) -> list[Rows]:
-    """Gather the rows by their reason; of a wide table, show only its columns."""
-    by_reason: dict[Reason, list[Unusual]] = {}
-    for own, pair in zip(unusual, _rarest_pairs(clusters, unusual), strict=True):
-        by_reason.setdefault(_reason(clusters, own, *pair), []).append(own)
+) -> list[Reason]:
+    """Gather the rows by their clash; of a wide table, show only its two columns."""
+    by_clash: dict[tuple[tuple[int, int], ...], list[Unusual]] = {}
+    for row in unusual:
+        by_clash.setdefault(row.clash, []).append(row)
     found, order = [], len(clusters.counts)
-    for reason, blocks in list(by_reason.items())[:_MOST_REASONS]:
-        modes = list(range(order))
-        if order > most_columns:
-            modes = [mode for mode, _ in reason.block[:most_columns]]
+    for clash, rows in list(by_clash.items())[:_MOST_REASONS]:
+        pair, block = np.transpose(clash)
+        met = clusters.lifts.core.aggregate(pair.tolist()).coords
+        modes = sorted(pair.tolist()) if order > most_columns else list(range(order))
         # A row's weight comes after its values.
-        rows = [
+        places = [*modes, *range(order, len(rows[0].values))]
+        shown = [
             (
-                at,
-                [
-                    shorten(spell(v), _LONGEST_VALUE)
-                    for v in [*(row[m] for m in modes), *row[order:]]
-                ],
+                row.at,
+                [shorten(spell(row.values[at]), _LONGEST_VALUE) for at in places],
+                row.usual,
             )
-            for at, row in [row for own in blocks for row in own.rows][:ROWS_EACH]
+            for row in rows[:_ROWS_EACH]
         ]
-        n_more = sum(own.n_rows for own in blocks) - len(rows)
-        found.append(Rows(reason, modes, rows, n_more))
+        is_unheard_of = bool(locate_cells(block[:, None], met)[0] < 0)
+        found.append(Reason(clash, is_unheard_of, modes, shown, len(rows) - len(shown)))
     return found
-
-
-def _rarest_pairs(
-    clusters: TableClusters, unusual: list[Unusual]
-) -> list[tuple[float, tuple[int, ...], bool]]:
-    """Give for each block a pair's lift, its modes, and whether it never occurs."""
-    if not unusual:
-        return []
-    blocks = np.transpose([own.block for own in unusual])
-    is_known = blocks < np.array(clusters.counts)[:, None]
-    rarest: list[tuple[float, tuple[int, ...], bool]] = [(np.inf, (), False)]
-    rarest *= len(unusual)
-    for pair in related_pairs(clusters):
-        found = clusters.lifts.of_blocks(pair)
-        places = locate_cells(blocks[list(pair)], found.coords)
-        lifts = np.append(found.lifts, found.smoothing)[places]
-        for at in np.flatnonzero(is_known[list(pair)].all(axis=0)):
-            rarest[at] = min(rarest[at], (lifts[at], pair, places[at] < 0))
-    return rarest
-
-
-def _reason(
-    clusters: TableClusters,
-    unusual: Unusual,
-    lift: float,
-    modes: tuple[int, ...],
-    is_new: bool,
-) -> Reason:
-    """Name the pair of clusters that makes a block rare, or else all of them."""
-    block, counts = unusual.block, clusters.counts
-    # A pair is the reason if it accounts for half of the log lift.
-    is_partial = 2 * np.log(lift) > unusual.log_lift
-    is_one_of_several = bool(is_partial and clusters.lifts.is_sparse and lift < 1)
-    if is_partial and not is_one_of_several:
-        lift = float(to_lifts(unusual.log_lift))
-        modes = tuple(m for m, count in enumerate(counts) if count > max(block[m], 1))
-        seen = clusters.lifts.core.coords[list(modes)].T
-        is_new = not (seen == [block[mode] for mode in modes]).all(axis=1).any()
-    bound = None if is_new else ratio(max(lift, 1 / HUGE))
-    return Reason(tuple((m, block[m]) for m in modes), bound, is_one_of_several)

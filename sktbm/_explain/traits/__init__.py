@@ -15,6 +15,7 @@ from sktbm._explain.traits.chance import excess_and_chance
 from sktbm._explain.traits.features import Amounts, Levels, find_features
 from sktbm._explain.traits.tallies import Tally, count_meetings, tally
 from sktbm._table.parts import Table
+from sktbm._table.results import listed
 from sktbm._table.vocabulary import share_all
 
 # The chance that a column of noise gets any trait at all.
@@ -64,9 +65,7 @@ def find_traits(clusters: TableClusters, table: Table, is_named: bool) -> list[T
     if not features or not seen[0].size:
         return []
     labels = [clusters.of_values(own, mode) for mode, own in enumerate(seen)]
-    # The two ends of an undirected tie play one role.
-    subjects = layout.groups if layout.symmetric else [(m,) for m in range(len(seen))]
-    members = {roles: _members(labels[roles[0]]) for roles in subjects}
+    members = {roles: _members(labels[roles[0]]) for roles in layout.roles}
     n_clusters = sum(np.count_nonzero(own.sum(axis=1)) for own in members.values())
     n_tests: Counter[int] = Counter()
     for feature in features:
@@ -116,20 +115,15 @@ def as_columns(clusters: TableClusters, traits: list[Trait]) -> dict[str, np.nda
     numbers = list(map(clusters.numbers_of, range(len(names))))
     texts = np.array([own.value or "" for own in traits], dtype=str)
     return {
-        "column": _names([names[own.mode] for own in traits]),
+        "column": listed([names[own.mode] for own in traits]),
         "cluster": np.array(
             [numbers[own.mode][own.cluster] for own in traits], np.intp
         ),
-        "by": _names([own.by for own in traits]),
+        "by": listed([own.by for own in traits]),
         "value": np.ma.array(texts, mask=texts == ""),
         "observed": np.array([own.observed for own in traits], float),
         "expected": np.array([own.expected for own in traits], float),
     }
-
-
-def _names(names: list[Hashable]) -> np.ndarray:
-    # Without a row, objects would leave the frame's column without a type.
-    return np.fromiter(names, object) if names else np.empty(0, str)
 
 
 def _members(labels: np.ndarray) -> sp.csr_array:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sktbm._explain.counting import count_pairs
 from sktbm._explain.traits.features import Amounts, Levels
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.vocabulary import Vocabulary
@@ -72,7 +73,7 @@ def _tally(
         rows, own = feature.read(part), []
         for at, values in zip(indices, seen, strict=True):
             if isinstance(feature, Levels):
-                sums = _cross(at, rows, (values.size, len(feature.names.keys) + 1))
+                sums = count_pairs(at, rows, (values.size, len(feature.names.keys) + 1))
                 own.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0)))
             else:
                 moments = np.zeros((values.size, 3))
@@ -91,28 +92,15 @@ def _meet(
 ) -> list[sp.csr_array]:
     indices = _indices(seen, part)
     return [
-        _cross(labels[a][indices[a]], indices[b], (labels[a].max() + 1, seen[b].size))
+        count_pairs(
+            labels[a][indices[a]], indices[b], (labels[a].max() + 1, seen[b].size)
+        )
         for a, b in pairs
     ]
 
 
 def _indices(seen: list[Vocabulary], part: Part) -> list[np.ndarray]:
     return list(map(Vocabulary.positions, seen, part.columns))
-
-
-def _cross(rows: np.ndarray, columns: np.ndarray, shape: Any) -> sp.csr_array:
-    """Count pairs of indices; on a grid, unless it is much larger than they are."""
-    if int(shape[0]) * int(shape[1]) > 2 * len(rows):
-        return sp.csr_array((np.ones(len(rows)), (rows, columns)), shape)
-    grid = np.zeros(shape)
-    _count(rows, columns, grid)
-    return sp.csr_array(grid)
-
-
-@compiled
-def _count(rows: np.ndarray, columns: np.ndarray, grid: np.ndarray) -> None:
-    for at in range(len(rows)):
-        grid[rows[at], columns[at]] += 1
 
 
 @compiled

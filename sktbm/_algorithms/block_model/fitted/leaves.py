@@ -69,19 +69,37 @@ class Leaves(NamedTuple):
         mode, tensor = next(iter(slices.items()))
         placing = self.placings[mode]
         assert placing is not None
-        weighed = {
+        memberships = certain(tensor.shape[mode])
+        if len(placing.sizes) == 1 and not placing.parts:
+            return memberships
+        weighed = self.weigh(slices)
+        if len(placing.sizes) > 1:
+            memberships = self._among_leaves(placing, weighed)
+        if placing.parts and placing.point_roles:
+            rows = [self.rows(role, weighed) for role in placing.point_roles]
+            return placing.parts.divide(memberships, side_by_side(rows))
+        return memberships
+
+    def weigh(self, slices: Mapping[int, Tensor]) -> dict[int, Tensor]:
+        """Transform the entries of slices as the fit did."""
+        return {
             mode: self.weighing.apply(
                 split_signs(tensor) if self.is_signed else tensor, mode
             )
             for mode, tensor in slices.items()
         }
-        memberships = certain(tensor.shape[mode])
-        if len(placing.sizes) > 1:
-            memberships = self._among_leaves(placing, weighed)
-        if placing.parts and placing.point_roles:
-            rows = [self._rows(placing, role, weighed) for role in placing.point_roles]
-            return placing.parts.divide(memberships, side_by_side(rows))
-        return memberships
+
+    def rows(self, role: Role, weighed: Mapping[int, Tensor]) -> sp.csr_array:
+        """Give the slices' rows in a pair, over the indices of the fit."""
+        mode, tensor = next(iter(weighed.items()))
+        partner = self.relations[role.relation].modes[1 - role.axis]
+        shape = tensor.shape[mode], len(self.labels[partner])
+        rows = sp.csr_array(shape)
+        for sums in (found := self._sums(self.placings[mode], role, weighed)):
+            pair = sums.pair_sums(role.axis, 1 - role.axis)
+            matrix = sp.csr_array((pair.values, pair.coords), pair.shape)
+            rows += matrix[:, : shape[1]] / len(found)
+        return rows
 
     def _among_leaves(
         self, placing: Placing, slices: Mapping[int, Tensor]
@@ -111,7 +129,7 @@ class Leaves(NamedTuple):
         return posterior(rows, mixture, placing.overlap, views[0].n_threads)
 
     def _sums(
-        self, placing: Placing, role: Role, slices: Mapping[int, Tensor]
+        self, placing: Any, role: Role, slices: Mapping[int, Tensor]
     ) -> list[Tensor]:
         """Sum and weigh the slices that can take a role."""
         relation, found = self.relations[role.relation], []
@@ -127,20 +145,6 @@ class Leaves(NamedTuple):
                 sums = damp(sums, role.axis, relation.units)
             found.append(sums)
         return found
-
-    def _rows(
-        self, placing: Placing, role: Role, slices: Mapping[int, Tensor]
-    ) -> sp.csr_array:
-        """Give the slices' rows in a pair, over the indices of the fit."""
-        mode, tensor = next(iter(slices.items()))
-        partner = self.relations[role.relation].modes[1 - role.axis]
-        shape = tensor.shape[mode], len(self.labels[partner])
-        rows = sp.csr_array(shape)
-        for sums in (found := self._sums(placing, role, slices)):
-            pair = sums.pair_sums(role.axis, 1 - role.axis)
-            matrix = sp.csr_array((pair.values, pair.coords), pair.shape)
-            rows += matrix[:, : shape[1]] / len(found)
-        return rows
 
     def _profiles(
         self, sums: Tensor, core: Core, axis: int, columns: np.ndarray

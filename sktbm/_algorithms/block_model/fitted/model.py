@@ -1,7 +1,7 @@
 """One fitted model, behind both estimators and all that describes them."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,9 +9,12 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
 from sktbm._algorithms.block_model.fitted.leaves import Leaves
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
+from sktbm._algorithms.block_model.fitted.points import Points, partner_means
+from sktbm._algorithms.block_model.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.memberships import join_memberships, likeliest_of
-from sktbm._algorithms.block_model.partition import Labels
+from sktbm._algorithms.block_model.partition import Core, Labels
+from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
 from sktbm._tensor import Tensor
 
 
@@ -83,6 +86,9 @@ class FittedModel(NamedTuple):
     lifts: Lifts | None
     # Releases before 0.2.0 for tensors, and before 0.4.0 for tables, stored no trees.
     has_trees: bool = True
+    # Releases before 0.5.0 stored neither. A tensor's model has the points of one mode.
+    points: list[Points | None] | None = None
+    profiles: Profiles | None = None
 
     @property
     def labels(self) -> Labels:
@@ -93,6 +99,15 @@ class FittedModel(NamedTuple):
     def counts(self) -> tuple[int, ...]:
         """The number of clusters in each mode."""
         return tuple(int(labels.max()) + 1 for labels in self.labels)
+
+    @property
+    def joint(self) -> tuple[Core, Labels] | None:
+        """The leaves' core of three or more modes, with its labels, if any."""
+        if isinstance(self.leaves, Leaves):
+            for modes, core, *_ in self.leaves.relations:
+                if core and 2 < len(modes) <= MOST_JOINT:
+                    return core, self.leaves.labels
+        return None
 
     def has_parts(self, mode: int) -> bool:
         """Tell whether a mode's leaves were too few, and so were split by points."""
@@ -111,6 +126,24 @@ class FittedModel(NamedTuple):
         memberships = join_memberships(self.leaves.place(slices), parents)
         memberships.resize(tensor.shape[mode], count)
         return memberships
+
+    def embed(self, slices: Mapping[int, Tensor]) -> np.ndarray:
+        """Give the points of indices, from the same slices as `place` takes."""
+        (mode, tensor), leaves = next(iter(slices.items())), self.leaves
+        points: Any = self.points
+        assert isinstance(leaves, Leaves)
+        projection, weighed = points[mode].projection, leaves.weigh(slices)
+        partners = [
+            leaves.relations[role.relation].modes[1 - role.axis]
+            for role in projection.roles
+        ]
+        means = partner_means(
+            tensor.shape[mode],
+            (leaves.rows(role, weighed) for role in projection.roles),
+            [points[partner].basis for partner in partners],
+            tensor.n_threads,
+        )
+        return projection.apply(means, leaves.place(slices))
 
     def joined(self, parents: Sequence[np.ndarray]) -> "FittedModel":
         """Put each mode's clusters into their `parents`; that needs no data."""

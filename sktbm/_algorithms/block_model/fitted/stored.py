@@ -13,7 +13,9 @@ from sktbm._algorithms.block_model.fitted.expectation import Means
 from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.block_model.fitted.points import Points, Projection
 from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
+from sktbm._algorithms.block_model.fitted.surprise import Habits, Pair, Profiles
 from sktbm._algorithms.block_model.partition import Core
 from sktbm._algorithms.block_model.problem import Role
 from sktbm._algorithms.block_model.weigh.cells import Weighing
@@ -30,6 +32,7 @@ _KINDS: dict[str, Any] = {
     "core": Core,
     "dense leaves": DenseLeaves,
     "edge": Edge,
+    "habits": Habits,
     "leaves": Leaves,
     "event scale": EventScale,
     "parts": Parts,
@@ -37,8 +40,12 @@ _KINDS: dict[str, Any] = {
     "matrix": _csr,
     "means": Means,
     "model": FittedModel,
+    "pair": Pair,
     "pair tree": PairTree,
     "placing": Placing,
+    "points": Points,
+    "profiles": Profiles,
+    "projection": Projection,
     "relation": FittedRelation,
     "role": Role,
     "tensor": MemoryTensor,

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import chdtri
@@ -84,7 +84,7 @@ class Weighed:
     def paired_problem(self) -> Problem:
         """Pose that of the pairs, and of the joint tensor if it adds to them."""
         tensor, problem, sums = self.tensor, self.whole_problem(), {}
-        for first, second in _telling_pairs(tensor, self._distinct_pairs()):
+        for first, second in self._telling:
             sums[first, second] = pair = tensor.pair_sums(first, second)
             if _determines(pair):
                 degrees = pair.degrees[1] / self.unit
@@ -110,15 +110,26 @@ class Weighed:
             return self.whole
         return self.relation(self.tensor.aggregate(kept), tuple(kept), step=self.step)
 
-    def _distinct_pairs(self) -> list[Pair]:
-        """List the pairs with a clustered mode; of mirror images, only the first."""
+    @property
+    def related(self) -> list[Pair]:
+        """The pairs that are fitted, with their mirror images."""
+        kinds = set(map(self._kind, self._telling))
+        pairs = itertools.combinations(self.whole.modes, 2)
+        return [pair for pair in pairs if self._kind(pair) in kinds]
+
+    @cached_property
+    def _telling(self) -> list[Pair]:
+        """Of the pairs with a clustered mode; of mirror images, only the first."""
         clustered = {mode for group in self.groups for mode in group.modes}
-        first = {mode: g.modes[0] for g in self.symmetric for mode in g.modes}
         pairs: dict[frozenset[int], Pair] = {}
         for pair in itertools.combinations(self.whole.modes, 2):
             if not clustered.isdisjoint(pair):
-                pairs.setdefault(frozenset(first.get(m, m) for m in pair), pair)
-        return list(pairs.values())
+                pairs.setdefault(self._kind(pair), pair)
+        return _telling_pairs(self.tensor, list(pairs.values()))
+
+    def _kind(self, pair: Pair) -> frozenset[int]:
+        first = {mode: g.modes[0] for g in self.symmetric for mode in g.modes}
+        return frozenset(first.get(mode, mode) for mode in pair)
 
     def _pair(self, sums: MemoryTensor, modes: Pair) -> Relation:
         cells, unit = self.whole.dispersion, self.unit
@@ -146,7 +157,7 @@ class Weighed:
             pair.dispersion.prior = min(pair.dispersion.prior, _typical_ratio(tensor))
         pair.events, pair.dispersion.is_known = events, is_few
         pair.coverage = sums.degrees[0].sum() * unit / cells.total
-        pair.is_tied, pair.has_repeats = is_tied, has_repeats
+        pair.has_repeats = has_repeats
         if is_tied:
             # Any split of an attribute fits its owner perfectly, so that alone must not
             # pay for one. The id of a row has nothing but its attributes to go by.

@@ -1,0 +1,95 @@
+"""How unusual each row is, which of its values is at fault, and what is usual there."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sktbm._algorithms.block_model.fitted.surprise import Profiles, Verdicts
+from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._explain.labels import Texts
+from sktbm._explain.names import describe_groups
+from sktbm._explain.relations import related_pairs
+from sktbm._table.index import Factorized, factorize_integers
+from sktbm._table.parts import Part
+from sktbm._table.results import listed
+from sktbm._table.vocabulary import positions
+from sktbm._tensor.threads import map_threads, spans
+
+# Rows are judged in batches of about this many values.
+_BATCH = 1 << 21
+
+
+def judge(
+    clusters: TableClusters, cells: Sequence[np.ndarray], n_threads: int = 1
+) -> Verdicts:
+    """Judge rows, given as their index in each mode."""
+    profiles, groups = _profiles(clusters), clusters.layout.groups
+    verdicts = map_threads(
+        lambda span: profiles.judge(
+            [at[span] for at in cells], groups, clusters.model.joint
+        ),
+        spans(len(cells[0]) or 1, _BATCH // len(cells)),
+        n_threads,
+    )
+    return Verdicts._make(map(np.concatenate, zip(*verdicts, strict=True)))
+
+
+def find_usual(
+    clusters: TableClusters,
+    cells: Sequence[np.ndarray],
+    verdicts: Verdicts,
+    texts: Texts,
+) -> Factorized:
+    """Say what each row's faulty column usually holds beside its partner's value."""
+    profiles, said, codes = _profiles(clusters), [""], np.full(len(cells[0]), -1)
+    for mode in np.flatnonzero(np.bincount(verdicts.modes + 1)[1:]).tolist():
+        rows = np.flatnonzero(verdicts.modes == mode)
+        partners, leaves = verdicts.partners[rows], np.empty((2, len(rows)), np.intp)
+        for partner in np.flatnonzero(np.bincount(partners)).tolist():
+            at = np.flatnonzero(partners == partner)
+            indices, places = factorize_integers(cells[partner][rows[at]])
+            leaves[:, at] = profiles.usual_leaves(mode, partner, indices)[places].T
+        labels, values = profiles.labels[mode], clusters.vocabularies[mode]
+        n_leaves = int(labels.max()) + 1
+        pairs, places = factorize_integers(leaves[0] * (n_leaves + 1) + leaves[1] + 1)
+        firsts, seconds = np.divmod(pairs, n_leaves + 1) - np.array([[0], [1]])
+        named = np.setdiff1d([firsts, seconds], -1)
+        groups = np.full(n_leaves + 1, -1)
+        groups[named] = np.arange(len(named))
+        found = describe_groups(
+            values, groups[labels], values.n_rows[: values.size], texts.get(mode)
+        )
+        codes[rows] = np.where(leaves[0] < 0, -1, len(said) + places)
+        said += [
+            "; ".join(found[groups[leaf]].name for leaf in both if leaf >= 0)
+            for both in zip(firsts, seconds, strict=True)
+        ]
+    return Factorized(listed(said), codes)
+
+
+def as_columns(clusters: TableClusters, n_threads: int, part: Part) -> dict[str, Any]:
+    """Give the columns that `explain` adds to a part's rows."""
+    cells = positions(clusters.vocabularies, part)
+    verdicts = judge(clusters, cells, n_threads)
+    rarest, least = np.zeros(len(cells[0]), np.intp), np.full(len(cells[0]), np.inf)
+    for mode, (values, at) in enumerate(zip(clusters.vocabularies, cells, strict=True)):
+        shares = np.append(values.n_rows[: values.size] / values.n_rows.sum(), 0)[at]
+        rarest[shares < least], least = mode, np.minimum(least, shares)
+    names = listed(part.layout.modes)
+    return {
+        "surprise": verdicts.surprises,
+        "column": Factorized(names, verdicts.modes),
+        "partner": Factorized(names, verdicts.partners),
+        "usual": find_usual(clusters, cells, verdicts, {}),
+        "rarest": Factorized(names, rarest),
+        "rarest_share": least,
+    }
+
+
+def _profiles(clusters: TableClusters) -> Profiles:
+    if profiles := clusters.model.profiles:
+        return profiles
+    n_rows = clusters.vocabularies[0].n_rows.sum() / len(clusters.layout.groups[0])
+    lifts, pairs = clusters.lifts, related_pairs(clusters) or [(0, 1)]
+    return Profiles.of_core(lifts.bins, lifts.core, n_rows, pairs)
