@@ -1,4 +1,4 @@
-"""Time describe and cut beside the fit, on 3 million rows with 10 further columns."""
+"""Time the methods beside the fit, on 3 million rows with 10 further columns."""
 
 import argparse
 from functools import partial
@@ -44,19 +44,23 @@ def make_table(n_rows):
 
 def compare(table, repeats):
     model = TableBlockModel(COLUMNS, n_jobs=-1, random_state=0)
-    calls = partial(model.fit, table), partial(model.describe, table)
-    fit, describe, cut = (
-        min(repeat(call, number=1, repeat=repeats))
-        for call in (*calls, partial(model.cut, 5))
-    )
-    return {
-        "clusters": " × ".join(map(str, model.n_clusters_.values())),
-        "traits": f"{len(model.describe(table)):,}",
-        "`fit`": f"{fit:.2f} s",
-        "`describe`": f"{describe:.2f} s",
-        "`describe` / `fit`": f"{describe / fit:.2f}",
-        "`cut`": f"{cut:.3f} s",
-    }
+    fit = min(repeat(partial(model.fit, table), number=1, repeat=repeats))
+    row = {"`fit`": f"{fit:.2f} s"}
+    for method in model.describe, model.explain, model.compare, model.report:
+        seconds = min(repeat(partial(method, table), number=1, repeat=repeats))
+        row[f"`{method.__name__}` / `fit`"] = f"{seconds / fit:.2f}"
+    return row | {"`cut`": f"{min(repeat(partial(model.cut, 5), number=1)):.3f} s"}
+
+
+def time_similar(n_values):
+    """Each user has three rows, with items of one kind."""
+    rng = np.random.default_rng(0)
+    user = np.arange(3 * n_values) // 3
+    item = 20 * rng.integers(50, size=len(user)) + user % 20
+    table = pd.DataFrame({"user": np.char.add("user ", user.astype(str)), "item": item})
+    model = TableBlockModel(n_jobs=-1, random_state=0).fit(table)
+    seconds = min(repeat(partial(model.similar, "user", "user 7"), number=1, repeat=3))
+    return {"values": f"{n_values:,}", "`similar`": f"{seconds:.2f} s"}
 
 
 def main():
@@ -70,6 +74,7 @@ def main():
         for name, frame in (("pandas", table), ("Polars", pl.from_pandas(table)))
     ]
     write_table("describing", rows)
+    write_table("similar", [time_similar(args.rows // 3)])
 
 
 if __name__ == "__main__":

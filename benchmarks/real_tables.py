@@ -58,7 +58,7 @@ def block_model(table, given, seed, n_jobs=-1):
     return found
 
 
-def _binned(column):
+def binned(column):
     if column.dtype.kind == "M":
         at = column.dt
         has_hours = at.hour.nunique() > 1
@@ -75,7 +75,7 @@ def by_hand(table, cluster):
     if "values" in table.options:
         weights = frame.pop(table.options["values"]).to_numpy(float)
     codes, names = {}, {}
-    for name, column in frame.apply(_binned).items():
+    for name, column in frame.apply(binned).items():
         values = pd.concat(frame[own] for own in shared) if name in shared else column
         names[name] = pd.Index(values.unique())
         codes[name] = names[name].get_indexer(column)[weights > 0]

@@ -6,6 +6,7 @@ estimator holds, by running `python -m tests.test_stored_models`.
 
 import gzip
 import pickle
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -129,6 +130,30 @@ def test_stored_table_models_give_their_old_results(path):
         assert len(traits)
         assert (traits.value == traits.cluster.astype(str)).all()
         assert "have kind" in " ".join(str(model.report(table, by="all")).split())
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("tables_*")), ids=lambda p: p.name)
+def test_stored_table_models_answer_later_questions_or_ask_for_a_refit(path):
+    columns, pairs = pickle.loads(gzip.decompress(path.read_bytes()))
+    table = pd.DataFrame(columns)
+    shuffled = table.assign(a=np.roll(table.a, 1))
+    for model, _ in pairs[:2]:
+        usual, odd = (model.explain(own).surprise.mean() for own in (table, shuffled))
+        assert usual < 0 < odd
+        assert "lift" in set(model.compare(shuffled, table).change)
+        assert "What changed" in model.report(table[:900])._repr_html_()
+        assert model.get_params()["encode"] == "ordinal"
+        questions = (
+            partial(model.compare, shuffled),
+            partial(model.embedding, "a", table),
+            partial(model.similar, "a", 3),
+        )
+        for ask in questions:
+            if path.name.startswith(("tables_0.3", "tables_0.4", "tables_0.5.0.dev0")):
+                with pytest.raises(ValueError, match="Refit"):
+                    ask()
+        model.set_params(warm_start=True).fit(table)
+        assert all(len(ask()) for ask in questions)
 
 
 def store(name, content):

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from bisect import bisect_left
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -94,7 +95,12 @@ class Vocabulary(NamedTuple):
         with suppress(TypeError, ValueError):
             row = ArrayTable(np.fromiter([value], object)[:, None])
             keys, codes = Column(row, 0).keys(self.bins)
-            found = int(self._indices(keys, name, len)[codes[0]])
+            if len(keys) and isinstance(keys[0], str):
+                # Hashing a million texts would take longer than all the rest.
+                at = bisect_left(self.keys, keys[0])
+                found = at if self.keys[at : at + 1].tolist() == [keys[0]] else found
+            else:
+                found = int(self._indices(keys, name, len)[codes[0]])
         if found == self.size:
             raise ValueError(
                 f"Column {name!r} had no value {value!r} in fit. Give one that it had, "

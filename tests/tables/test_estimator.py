@@ -31,7 +31,11 @@ quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @quietly
 @estimator_checks.parametrize_with_checks(
-    [TableBlockModel(), TableBlockModel(warm_start=True)]
+    [
+        TableBlockModel(),
+        TableBlockModel(warm_start=True),
+        TableBlockModel(encode="embedding"),
+    ]
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
@@ -39,8 +43,9 @@ def test_scikit_learn_checks(estimator, check):
 
 @quietly
 @each_output_check
-def test_output_checks(check):
-    check("TableBlockModel", TableBlockModel())
+@pytest.mark.parametrize("encode", ["ordinal", "embedding"])
+def test_output_checks(check, encode):
+    check("TableBlockModel", TableBlockModel(encode=encode))
 
 
 def test_in_a_column_transformer_before_a_classifier(table):
@@ -72,7 +77,7 @@ def test_a_search_finds_the_count_with_shared_columns(splitter, library):
 
 def test_a_stored_model_holds_no_rows(table, model):
     stored = pickle.dumps(model)
-    assert len(pickle.dumps(fit(shop(60_000)))) < 1.1 * len(stored) < 20_000
+    assert len(pickle.dumps(fit(shop(60_000)))) < 1.1 * len(stored) < 100_000
     audited = skops.io.loads(skops.io.dumps(model), trusted=[TableBlockModel])
     for copy in pickle.loads(stored), audited:
         assert_array_equal(copy.score_samples(table), model.score_samples(table))

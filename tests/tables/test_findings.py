@@ -153,5 +153,5 @@ def test_numbers_with_gaps_are_shown_everywhere(named, model):
     report = gapped.report(named.assign(same="x"), labels={"user": "same"})
     for text in re.sub("<style>.*</style>|<.*?>", " ", report._html), str(report):
         assert set(re.findall(r"#(\d+)\b(?!”)", text)) == {"4", "7", "9"}
-        assert "+18 #7" in text
+        assert "x #7" in text
     assert gapped.cut(2).summary().cluster.tolist() == [0, 1] * 3

@@ -100,7 +100,10 @@ def _new_and_gone(
         # A busy value stands out even among many that come and go.
         is_clear = only * np.log(rate) < np.log(limit / len(totals))
         if matters(0, only[is_clear].sum() / n_rows) or (
-            chance < limit and matters(expected / n_rows, share)
+            chance < limit
+            and matters(expected / n_rows, share)
+            # Ids come in bursts, so a week lacks more of a month's than a split would.
+            and only.sum() >= min(2 * expected, (n_rows + expected) / 2)
         ):
             first, last = (0.0, share) if kind == "new" else (share, 0.0)
             values, at = side.values[mode], np.flatnonzero(only)

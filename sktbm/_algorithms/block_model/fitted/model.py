@@ -1,6 +1,7 @@
 """One fitted model, behind both estimators and all that describes them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,11 @@ from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.fitted.points import Points, partner_means
 from sktbm._algorithms.block_model.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
-from sktbm._algorithms.block_model.memberships import join_memberships, likeliest_of
+from sktbm._algorithms.block_model.memberships import (
+    certain,
+    join_memberships,
+    likeliest_of,
+)
 from sktbm._algorithms.block_model.partition import Core, Labels
 from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
 from sktbm._tensor import Tensor
@@ -143,7 +148,14 @@ class FittedModel(NamedTuple):
             [points[partner].basis for partner in partners],
             tensor.n_threads,
         )
-        return projection.apply(means, leaves.place(slices))
+        sizes = np.array(list(map(len, self.labels)))
+        n_known: Any = sum(
+            own.reduce_entries(partial(_count_known, sizes, role, len(means)))
+            for role, own in slices.items()
+        )
+        is_split = len(projection.of_leaves) > 1
+        memberships = leaves.place(slices) if is_split else certain(len(means))
+        return projection.apply(means, memberships) * (n_known > 0)[:, None]
 
     def joined(self, parents: Sequence[np.ndarray]) -> "FittedModel":
         """Put each mode's clusters into their `parents`; that needs no data."""
@@ -151,3 +163,11 @@ class FittedModel(NamedTuple):
             clusterings=list(map(Clustering.joined, self.clusterings, parents)),
             lifts=self.lifts and self.lifts.joined(parents),
         )
+
+
+def _count_known(
+    sizes: np.ndarray, mode: int, size: int, coords: np.ndarray, values: np.ndarray
+) -> Any:
+    """Count each slice's entries that have an index of the fit in another mode."""
+    is_known = np.delete(coords < sizes[:, None], mode, axis=0).any(axis=0)
+    return np.bincount(coords[mode], is_known, size)

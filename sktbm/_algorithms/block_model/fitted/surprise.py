@@ -24,9 +24,9 @@ from sktbm._tensor.profiles import locate_cells
 # An index keeps its counts with this many leaves of each other mode, so that a stored
 # model grows with the indices and not with the events.
 _MOST_LEAVES = 32
-_PRIORS = 2.0 ** np.arange(-8, 17)
+_PRIORS = 2.0 ** np.arange(16, -9, -1)
 # This many events choose among those.
-_SAMPLE = 1 << 14
+_SAMPLE = 1 << 13
 # An index's own events outweigh its leaf's habits once they are more than this.
 _FEW_EVENTS = 3
 # A lazy tensor too large to fetch is judged by a sample of this many entries.
@@ -70,8 +70,8 @@ class Pair(NamedTuple):
     def of_blocks(cls, modes: tuple[int, int], blocks: sp.csr_array) -> "Pair":
         """Fit the prior of the leaves alone."""
         pair = cls(modes, blocks, 0, [None, None])
-        *leaves, seen = _some_events(blocks)
-        return pair._replace(prior=_fit_prior(seen, pair.by_chance(leaves)))
+        *leaves, seen, counts = _some_events(blocks)
+        return pair._replace(prior=_fit_prior(seen, pair.by_chance(leaves), counts))
 
     @classmethod
     def fit(
@@ -113,9 +113,9 @@ class Pair(NamedTuple):
             leaves = [labels[indices], others][:: 1 - 2 * axis]
             return shares[others] * self.lifts(leaves)
 
-        indices, others, seen = _some_events(profiles)
+        indices, others, seen, counts = _some_events(profiles)
         expected = np.maximum(totals[indices] - 1, 0) * rates(indices, others)
-        prior = _fit_prior(seen, expected)
+        prior = _fit_prior(seen, expected, counts)
         kept, rest = largest_entries(profiles, _MOST_LEAVES), np.zeros(len(labels))
         if len(cut := np.flatnonzero(np.diff(profiles.indptr) > _MOST_LEAVES)):
             cells = kept[cut].tocoo()
@@ -155,6 +155,7 @@ class Profiles(NamedTuple):
         def count(mode: int, other: int) -> sp.csr_array:
             bins = [own if m == other else None for m, own in enumerate(labels)]
             sums, (leaves,) = here.profiles(bins, mode)
+            sums.sort_indices()
             events = np.minimum(sums.data / unit, _MOST_EVENTS)
             shape = len(labels[mode]), labels[other].max() + 1
             return sp.csr_array((events, leaves[sums.indices], sums.indptr), shape)
@@ -298,17 +299,17 @@ def _factor(seen: Any, expected: Any, prior: Any) -> np.ndarray:
 
 
 def _some_events(matrix: sp.csr_array) -> tuple[np.ndarray, ...]:
-    """Give the rows, columns and entries of evenly spaced events."""
-    matrix, count = matrix.sorted_indices(), min(_SAMPLE, 4 * matrix.nnz)
+    """Give the rows, columns and entries of evenly spaced events, and their numbers."""
     ends = np.cumsum(matrix.data, dtype=np.float64)
-    places = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
+    places = np.searchsorted(ends, (np.arange(_SAMPLE) + 0.5) * ends[-1] / _SAMPLE)
+    places, counts = np.unique(places, return_counts=True)
     rows = np.searchsorted(matrix.indptr, places, side="right") - 1
-    return rows, matrix.indices[places], matrix.data[places]
+    return rows, matrix.indices[places], matrix.data[places], counts
 
 
-def _fit_prior(seen: np.ndarray, expected: np.ndarray) -> float:
-    gains = [np.log(_factor(seen, expected, prior)).sum() for prior in _PRIORS[::-1]]
-    return float(_PRIORS[::-1][np.argmax(gains)])
+def _fit_prior(seen: np.ndarray, expected: np.ndarray, counts: np.ndarray) -> float:
+    gains = np.log(_factor(seen, expected, _PRIORS[:, None])) @ counts
+    return float(_PRIORS[gains.argmax()])
 
 
 def _at(matrix: sp.csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
