@@ -48,6 +48,9 @@ class TableClusters:
     # The training rows, each counting 1: by block, and by value in each column.
     block_rows: dict[str, Any] | None = None
     value_rows: list[np.ndarray] | None = None
+    # By cluster number: users' own names, and how many clusters `merged` has joined.
+    names: list[dict[int, str]] | None = None
+    n_merged: list[dict[int, int]] | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""
@@ -92,6 +95,17 @@ class TableClusters:
     def n_used_in(self, mode: int) -> int:
         """Give the first number that no cluster of a column has ever had."""
         return self.counts[mode] if self.n_used is None else self.n_used[mode]
+
+    def names_of(self, mode: int) -> dict[int, str]:
+        """Give the names that a user gave, by cluster."""
+        names = self.names[mode] if self.names else {}
+        numbers = enumerate(self.numbers_of(mode).tolist())
+        return {at: names[number] for at, number in numbers if number in names}
+
+    def n_merged_in(self, mode: int) -> np.ndarray:
+        """Count the clusters that a user has joined in each; 1 if none."""
+        counts = self.n_merged[mode] if self.n_merged else {}
+        return np.array([counts.get(n, 1) for n in self.numbers_of(mode).tolist()])
 
     def largest(self, mode: int, n: int) -> np.ndarray:
         """List the `n` clusters with the most rows, with similar ones side by side."""
@@ -171,25 +185,66 @@ class TableClusters:
             probabilities[known >= 0] = 1
         return found, placed, probabilities
 
+    def renamed(self, mode: int, names: dict[int, str]) -> "TableClusters":
+        """Replace the names that a user gave in a column, which go by cluster."""
+        numbers, group = self.numbers_of(mode).tolist(), self.layout.group_of(mode)
+        given = {numbers[at]: name for at, name in names.items()}
+        before = enumerate(self.names or [{} for _ in self.counts])
+        return dataclasses.replace(
+            self, names=[given if m in group else own for m, own in before]
+        )
+
     def cut(self, counts: Sequence[int]) -> "TableClusters":
         """Join the most similar clusters until `counts` are left, numbered by share."""
-        parents, asked = [], list(self.asked)
+        changes = {}
         for mode, count in enumerate(counts):
-            parent = self.model.clusterings[mode].cut(count)
-            by_share = np.argsort(
-                -np.bincount(parent, self.shares(mode)), kind="stable"
-            )
-            parents.append(np.argsort(by_share)[parent])
-            asked[mode] = count if count < len(parent) else asked[mode]
-        return dataclasses.replace(self.joined(parents), asked=asked)
+            if count < self.counts[mode]:
+                parents = self.model.clusterings[mode].cut(count)
+                shares = np.bincount(parents, self.shares(mode))
+                ranks = np.argsort(np.argsort(-shares, kind="stable"))
+                changes[mode] = ranks[parents], np.arange(count)
+        asked = [counts[m] if m in changes else n for m, n in enumerate(self.asked)]
+        n_used = [
+            counts[m] if m in changes else self.n_used_in(m) for m in range(len(counts))
+        ]
+        joined = self._joined(changes)
+        return dataclasses.replace(joined, asked=asked, n_used=n_used, digest=None)
 
-    def joined(self, parents: Sequence[np.ndarray]) -> "TableClusters":
-        """Put each column's clusters into their `parents`."""
+    def merged(self, mode: int, groups: Sequence[Sequence[int]]) -> "TableClusters":
+        """Join each of some `groups` of clusters, under its lowest number."""
+        heads, modes = np.arange(self.counts[mode]), self.layout.group_of(mode)
+        for group in filter(len, groups):
+            heads[list(group)] = min(group)
+        kept, parents = np.unique(heads, return_inverse=True)
+        numbers = self.numbers_of(mode)[kept]
+        joined = self._joined(dict.fromkeys(modes, (parents, numbers)))
+        n_merged = np.bincount(parents, self.n_merged_in(mode)).astype(int)
+        for member in modes:
+            assert joined.n_merged is not None
+            joined.n_merged[member] = _above_one(numbers, n_merged)
+        return joined
+
+    def _joined(self, changes: dict[int, Any]) -> "TableClusters":
+        """Put some columns' clusters into their parents, which have new numbers."""
+        modes = range(len(self.counts))
+        kept = {m: (np.arange(self.counts[m]), self.numbers_of(m)) for m in modes}
+        parents, numbers = map(list, zip(*(kept | changes).values(), strict=True))
 
         def summed(blocks: dict[str, Any]) -> dict[str, Any]:
             coords, values = sum_blocks(**blocks, labels=parents)
             return {"coords": coords, "values": values}
 
+        names, n_merged = [], []
+        for mode, above, number in zip(modes, parents, numbers, strict=True):
+            is_whole, named = (
+                np.bincount(above)[above] == 1,
+                self.names_of(mode).items(),
+            )
+            names.append(
+                {int(number[above[c]]): own for c, own in named if is_whole[c]}
+            )
+            counts = 1 + np.bincount(above, self.n_merged_in(mode) - 1).astype(int)
+            n_merged.append(_above_one(number, counts))
         model = self.model.joined(parents)
         return dataclasses.replace(
             self,
@@ -197,9 +252,10 @@ class TableClusters:
             orders=leaf_orders(model),
             block_weights=summed(self.block_weights),
             block_rows=self.block_rows and summed(self.block_rows),
-            numbers=None,
-            n_used=None,
-            digest=None,
+            numbers=numbers,
+            n_used=list(map(self.n_used_in, modes)),
+            names=names,
+            n_merged=n_merged,
         )
 
     def _read_slices(
@@ -236,6 +292,11 @@ class TableClusters:
             images.append(known[sources])
             images[-1][role] = ends[sources[role]]
         return np.hstack(images), np.tile(weights, len(images))
+
+
+def _above_one(numbers: np.ndarray, counts: np.ndarray) -> dict[int, int]:
+    pairs = zip(numbers.tolist(), counts.tolist(), strict=True)
+    return {number: count for number, count in pairs if count > 1}
 
 
 def leaf_orders(model: FittedModel) -> list[np.ndarray]:

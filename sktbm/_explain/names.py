@@ -45,12 +45,19 @@ def describe(
 
 
 def told_apart(names: list[str], clusters: TableClusters, mode: int) -> list[str]:
-    """Add a cluster's number to its name if another has the same."""
-    numbers, uses = clusters.numbers_of(mode).tolist(), Counter(names)
-    return [
-        name if uses[name] == 1 else f"{name} #{number}"
-        for number, name in zip(numbers, names, strict=True)
-    ]
+    """Put a user's names in place of ours, and number ours where two are the same."""
+    given = {at: spell(name) for at, name in clusters.names_of(mode).items()}
+    names = [given.get(at, name) for at, name in enumerate(names)]
+    numbers = clusters.numbers_of(mode).tolist()
+    # A name with its number may again be another's.
+    while (uses := Counter(names)) and (
+        clashing := [
+            at for at, n in enumerate(names) if uses[n] > 1 and at not in given
+        ]
+    ):
+        for at in clashing:
+            names[at] += f" #{numbers[at]}"
+    return names
 
 
 def describe_groups(
@@ -137,11 +144,15 @@ def _telling(
     words, codes = hash_objects(shown)
     cells, places = np.unique((labels + 1) * len(words) + codes, return_inverse=True)
     groups, codes = np.divmod(cells, len(words))
-    sums, sizes = np.bincount(places, weights) + 1e-300, np.bincount(places)
+    # Roots, so that one best seller does not speak for all that have its text.
+    sums, sizes = np.bincount(places, np.sqrt(weights)) + 1e-300, np.bincount(places)
     inside = sums / np.bincount(codes, sums)[codes]
     lifts = np.maximum(inside * sums.sum() / np.bincount(groups, sums)[groups], 1)
     # The Poisson deviance from chance, times the share of the text that is inside.
     scores = sums * (inside * (np.log(lifts) - 1 + 1 / lifts) + 1e-9)
+    if len(words) < len(labels):
+        # Among kinds of things, a bare id says nothing.
+        scores *= np.bincount(places, [at in texts for at in range(len(labels))]) > 0
     return [
         [Member(words[codes[at]], int(sizes[at]), scores[at]) for at in own]
         for own in _leaders(groups - 1, scores)

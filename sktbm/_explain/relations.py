@@ -54,12 +54,14 @@ def strongest_pairs(clusters: TableClusters) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda own: -clusters.lifts.of_blocks(own).gains.sum())
 
 
-def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
+def goes_with(
+    clusters: TableClusters, mode: int, least: float = _NOTABLE_LIFT
+) -> list[list[Partner]]:
     """List for each cluster its favourites in each other column."""
     partners: list[list[Partner]] = [[] for _ in range(clusters.counts[mode])]
     others = [m for m, count in enumerate(clusters.counts) if m != mode and count > 1]
     for other in related(clusters, mode):
-        for cluster, partner in _favourites(clusters, mode, [other]):
+        for cluster, partner in _favourites(clusters, mode, [other], least):
             partners[cluster].append(partner)
     # Some clusters favour only combinations, which no pair of columns shows.
     lonely = {cluster for cluster, own in enumerate(partners) if not own}
@@ -69,7 +71,7 @@ def goes_with(clusters: TableClusters, mode: int) -> list[list[Partner]]:
         and len(partners) > 1
         and not clusters.lifts.is_sparse
     ):
-        for cluster, partner in _favourites(clusters, mode, others):
+        for cluster, partner in _favourites(clusters, mode, others, least):
             if cluster in lonely:
                 partners[cluster].append(partner)
     return [_strongest(own) for own in partners]
@@ -133,10 +135,10 @@ def _strongest(partners: list[Partner]) -> list[Partner]:
 
 
 def _favourites(
-    clusters: TableClusters, mode: int, others: list[int]
+    clusters: TableClusters, mode: int, others: list[int], least: float
 ) -> list[tuple[int, Partner]]:
     blocks = clusters.lifts.of_blocks([mode, *others])
-    notable = np.flatnonzero(blocks.lifts >= _NOTABLE_LIFT)
+    notable = np.flatnonzero(blocks.lifts >= least)
     order = notable[np.lexsort((-blocks.gains[notable], blocks.coords[0, notable]))]
     owners, gains = blocks.coords[0, order], blocks.gains[order]
     firsts = np.searchsorted(owners, owners)

@@ -163,7 +163,7 @@ def test_no_rows_are_refused(table, model):
 def test_the_report_says_what_changed_and_which_rows_a_share_is_of(table, model):
     for rows in table, table[::-1]:
         assert "What changed" not in Parsed(model.report(rows)).text
-    assert "every share here is of" in words(model.report(table))
+    assert "their shares are of" in words(model.report(table))
     assert "Nothing of note has changed" in words(model.report(shop(seed=1)))
     report, share = (
         model.report(table[table.user % 3 > 0]),

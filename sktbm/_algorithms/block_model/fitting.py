@@ -33,6 +33,8 @@ class Earlier(NamedTuple):
 
     leaves: Labels
     clusters: Labels
+    # How many clusters a user has joined in that of each index; else 1.
+    n_merged: Labels
 
 
 class Outcome(NamedTuple):
@@ -90,7 +92,8 @@ def fit_block_model(
         of_leaves[group] = leaf_points(problem, fit, group, rng)
         points = of_indices, of_leaves[group]
         fewest, is_unfinished = least.get(group, 1), search.is_unfinished[group]
-        before = earlier.clusters[group.modes[0]] if earlier else None
+        mode = group.modes[0]
+        before = earlier and (earlier.clusters[mode], earlier.n_merged[mode])
         trees[group] = coarsen(
             problem, fit, group, points, fewest, is_unfinished, before, rng
         )

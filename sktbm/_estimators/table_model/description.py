@@ -1,38 +1,24 @@
-"""The methods that put a table's clusters into words, and join them into fewer."""
+"""The methods that put a table's clusters into words."""
 
-from collections import Counter
-from collections.abc import Hashable
-from copy import deepcopy
-from typing import Any, Self
-
-import numpy as np
+from typing import Any
 
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._checks import is_sequence
-from sktbm._estimators.table_model.checks import check_cut
+from sktbm._checks import check_option
+from sktbm._estimators.table_model import sources
 from sktbm._estimators.table_model.input import TableEstimator, as_table
+from sktbm._estimators.table_model.sources import Source
 from sktbm._explain import traits
-from sktbm._explain.labels import check_labels, read_labels
 from sktbm._explain.report import Report, make_report
-from sktbm._table.backends import column_names
+from sktbm._table.backends import column_names, is_frame
 from sktbm._table.containers import as_frame
-from sktbm._table.layout import Layout, check_column
-from sktbm._table.parts import Table
+from sktbm._table.layout import check_column
 from sktbm._table.results import make_frame
-
-_NO_TREES = (
-    "This model was stored by a release that kept no trees above the clusters, which "
-    "linkage_ and cut need. Refit it."
-)
 
 
 class TableDescription(TableEstimator):
     """Describes the fitted clusters by the rows of a table."""
 
-    n_clusters: Any
-    n_clusters_: dict[Any, int]
-
-    def describe(self, frame: Any, by: Any = None) -> Any:
+    def describe(self, frame: Any, by: Any = None, *, weighted: bool = False) -> Any:
         """Say what sets each cluster apart in columns that were not fitted.
 
         A trait must hold across a cluster's values, beyond chance: a thousand rows of
@@ -41,10 +27,14 @@ class TableDescription(TableEstimator):
         Parameters
         ----------
         frame : data frame or array-like of shape (n_rows, n_features)
-            Any rows with the model's `columns`. Each counts 1, whatever its weight.
+            Any rows with some of the model's `columns`, which are then described. So a
+            lookup table, with a row per household, counts each household once. Values
+            that it lacks are left out.
         by : list of column names, default=None
             The columns to look in. By default, all that were not fitted, but for those
             that cannot describe anything, such as lists and the ids of rows.
+        weighted : bool, default=False
+            Whether a row counts by its weight in `values`, and not as 1.
 
         Returns
         -------
@@ -58,7 +48,8 @@ class TableDescription(TableEstimator):
               rows.
 
             For more than 24 different numbers, ``value`` is null, and the last two are
-            the means of the finite ones. Durations count in seconds.
+            the means of the finite ones, without a stray that lies ten times their
+            range away. Durations count in seconds.
 
         Examples
         --------
@@ -73,18 +64,28 @@ class TableDescription(TableEstimator):
           column  cluster    by value  observed  expected
         0  guest        0  town  Oulu       1.0  0.555556
         """
-        clusters, table, frame = self._open(frame, weighted=False)
-        found = _find_traits(clusters, frame, table.layout, "all" if by is None else by)
-        return make_frame(traits.as_columns(clusters, found), self._library)
+        clusters, frame = self._clusters(), as_frame(frame)
+        source = self._source(clusters, frame, weighted)
+        columns = sources.check_by("all" if by is None else by, [source])
+        found = traits.as_columns(clusters, source.traits(clusters, columns))
+        return make_frame(found, self._library)
 
-    def report(self, frame: Any, *, by: Any = None, labels: Any = None) -> Report:
+    def report(
+        self,
+        frame: Any,
+        *,
+        by: Any = None,
+        labels: Any = None,
+        lookups: Any = None,
+        weighted: bool = False,
+    ) -> Report:
         """Describe the clusters on a page for readers who know nothing of the model.
 
         Parameters
         ----------
         frame : data frame or array-like of shape (n_rows, n_features)
             The rows whose traits and activity in time are shown, with the most unusual
-            ones: the training table, or a later one.
+            ones: the training table, or a later one, for which it says what changed.
         by : list of column names or "all", default=None
             Where to look for traits, as in `describe`. A cluster is then headed by one
             that nearly all its rows have and few others do. By default, no column that
@@ -92,7 +93,13 @@ class TableDescription(TableEstimator):
         labels : dict, default=None
             Shows the values of a fitted column by another's text, as with
             ``{"product_id": "product_name"}``. A value takes the first text that it has
-            in `frame`, and without one stays as it is.
+            in its lookup or in `frame`, and without one stays as it is. A cluster is
+            named by the texts that set it apart.
+        lookups : list of data frames, default=None
+            Tables with a row for each value of one fitted column, which is their key.
+            `by` and `labels` may name their other columns.
+        weighted : bool, default=False
+            Whether the traits in `frame` count each row by its weight in `values`.
 
         Returns
         -------
@@ -111,93 +118,28 @@ class TableDescription(TableEstimator):
           - guest: 20 values in 2 clusters
         ...
         """
-        clusters, table, frame = self._open(frame)
-        sources = check_labels(labels, clusters, column_names(frame))
-        found = [] if by is None else _find_traits(clusters, frame, table.layout, by)
-        texts = {}
-        if sources:
-            with_texts = _widened(frame, table.layout, [*sources.values()])
-            texts = read_labels(clusters, with_texts, list(sources))
-        return make_report(clusters, table, found, texts)
+        clusters, table = self._read(frame := as_frame(frame))
+        found = [self._source(clusters, frame, weighted)]
+        found += sources.check_lookups(clusters, lookups)
+        texts = sources.gather_labels(clusters, found, labels)
+        listed = [] if by is None else sources.gather_traits(clusters, found, by)
+        return make_report(clusters, table, listed, texts, weighted)
 
-    @property
-    def linkage_(self) -> dict[Any, np.ndarray | None]:
-        """The tree above each column's clusters, as a SciPy linkage matrix."""
-        clusters = self._clusters()
-        if not clusters.model.has_trees:
-            raise AttributeError(_NO_TREES)
-        pairs = zip(clusters.layout.modes, clusters.model.clusterings, strict=True)
-        return {column: deepcopy(found.linkage) for column, found in pairs}
-
-    def cut(self, n_clusters: Any) -> Self:
-        """Join the most similar clusters, to get a model with fewer. It needs no data.
-
-        Parameters
-        ----------
-        n_clusters : int or dict
-            The most clusters in every column, or their number in some columns, where
-            the others stay as they are. Shared columns are cut together, and a column
-            that keeps each value apart stays so.
-
-        Returns
-        -------
-        TableBlockModel
-            A new fitted model. Each of its clusters is a union of this one's, and they
-            are numbered anew by falling share.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from sktbm import TableBlockModel
-        >>> pairs = np.argwhere(np.kron(np.eye(3), np.ones((8, 8))))
-        >>> model = TableBlockModel(n_clusters=3, random_state=0).fit(pairs)
-        >>> model.cut({0: 2}).n_clusters_
-        {0: 2, 1: 3}
-        """
-        clusters = self._clusters()
-        if not clusters.model.has_trees:
-            raise ValueError(_NO_TREES)
-        counts = check_cut(n_clusters, clusters)
-        state = clusters.cut(counts).state()
-        # The memo puts the new state in place of the old, which is thus not copied.
-        model = deepcopy(self, {id(self._state): state})
-        model.n_clusters_ = dict(zip(clusters.layout.modes, counts, strict=True))
-        model.n_clusters = {
-            column: None if clusters.asked[mode] is None else counts[mode]
-            for mode, column in enumerate(clusters.layout.modes)
-        }
-        return model
-
-    def _open(
-        self, frame: Any, weighted: bool = True
-    ) -> tuple[TableClusters, Table, Any]:
-        """Do as `_read`, and give the frame with all its columns too."""
-        frame = as_frame(frame)
-        return *self._read(frame, weighted), as_table(frame)
-
-
-def _find_traits(
-    clusters: TableClusters, frame: Any, layout: Layout, by: Any
-) -> list[traits.Trait]:
-    names = column_names(frame)
-    if is_all := isinstance(by, str) and by == "all":
-        fitted = {*layout.modes, clusters.layout.values, layout.values}
-        by = [c for c, n in Counter(names).items() if n == 1 and c not in fitted]
-    elif not is_sequence(by):
-        raise TypeError(f'by must be "all", or a list of columns such as [{by!r}].')
-    for column in by:
-        check_column(column, names, "by")
-        if column in layout.modes:
-            raise ValueError(
-                f"by names {column!r}, which the clusters were fitted on. Leave it "
-                "out: summary and members say how they go with it."
-            )
-    table = _widened(frame, layout, list(dict.fromkeys(by)))
-    return traits.find_traits(clusters, table, is_named=not is_all)
-
-
-def _widened(frame: Any, layout: Layout, columns: list[Hashable]) -> Table:
-    """Read further `columns` after the fitted ones."""
-    modes = (*layout.modes, *columns)
-    groups = (*layout.groups, *((at,) for at in range(len(layout.modes), len(modes))))
-    return Table(frame, Layout(modes, None, groups, False))
+    def _source(self, clusters: TableClusters, frame: Any, weighted: bool) -> Source:
+        """Find the fitted columns in a frame: some by name, or all by position."""
+        check_option(weighted, "weighted", (True, False))
+        layout, table = clusters.layout, as_table(frame)
+        if self._by_name and is_frame(frame):
+            source = Source.of_lookup(clusters, table)
+            if not source.fitted:
+                raise ValueError(
+                    "The table has none of the columns that the model was fitted on, "
+                    f"{list(layout.modes)!r}. Rename its key, or if that is in its "
+                    "index, make it a column."
+                )
+            if weighted and layout.values is not None:
+                check_column(layout.values, column_names(table), "values")
+        else:
+            layout = self._read_new(frame, layout, weighted=True).layout
+            source = Source(table, dict(enumerate(layout.modes)), layout.values)
+        return source._replace(is_weighted=weighted)

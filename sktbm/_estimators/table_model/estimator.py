@@ -12,6 +12,7 @@ from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_option
 from sktbm._estimators.table_model import checks
 from sktbm._estimators.table_model.description import TableDescription
+from sktbm._estimators.table_model.editing import TableEditing
 from sktbm._estimators.table_model.fitting import fit_clusters
 from sktbm._estimators.table_model.monitoring import TableMonitoring
 from sktbm._estimators.table_model.neighbours import TableNeighbours
@@ -75,7 +76,12 @@ class _LazyOutput:
 
 
 class TableBlockModel(
-    _LazyOutput, WrappedOutput, TableDescription, TableMonitoring, TableNeighbours
+    _LazyOutput,
+    WrappedOutput,
+    TableDescription,
+    TableEditing,
+    TableMonitoring,
+    TableNeighbours,
 ):
     """Group the values in each column of a table of events, and say what they are.
 
@@ -139,7 +145,7 @@ class TableBlockModel(
     ----------
     n_clusters_ : dict
         The number of clusters by column. They are numbered by falling share of the
-        rows; after a warm start, the numbers may have gaps.
+        rows; after a warm start or `merge`, the numbers may have gaps.
     bins_ : dict
         The length, cycle or edges of each column that was binned. It can be passed as
         `bins`.
@@ -284,7 +290,8 @@ class TableBlockModel(
             arrays, dicts and Dask. It has a row for each cluster of each column, with
 
             - ``column`` and ``cluster``;
-            - ``name``: its most typical members, and how many more values it has;
+            - ``name``: that from `rename`, or else its most typical members, and how
+              many more values it has;
             - ``size``: its number of values;
             - ``share``: its share of the rows; for shared columns, their mean;
             - ``members``: the top few;

@@ -14,7 +14,11 @@ from sktbm._algorithms.table_clusters import TableClusters, leaf_orders
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
 from sktbm._estimators.table_model.checks import limit_counts
-from sktbm._estimators.table_model.warm_start import earlier_labels, inherit_numbers
+from sktbm._estimators.table_model.warm_start import (
+    earlier_labels,
+    inherit,
+    inherit_numbers,
+)
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import (
     Vocabulary,
@@ -93,6 +97,8 @@ def fit_clusters(
         digest,
         block_rows,
         list(map(_rows_of_role, vocabularies, counted, layout.modes)),
+        inherit(earlier and earlier.names, numbers),
+        inherit(earlier and earlier.n_merged, numbers),
     )
 
 

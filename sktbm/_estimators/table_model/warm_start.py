@@ -41,17 +41,24 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
 
 def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Earlier:
     """Give each value's earlier leaf and cluster, or -1 if it is new."""
-    fine, leaves, clusters = earlier.model.leaves, [], []
+    fine, found = earlier.model.leaves, Earlier([], [], [])
     assert isinstance(fine, Leaves)
     for mode, values in enumerate(vocabularies):
         indices = earlier.vocabularies[mode].find(values, earlier.layout.modes[mode])
-        leaves.append(
-            np.append(fine.labels[mode] if fine.labels else earlier.labels[mode], -1)[
-                indices
-            ]
-        )
-        clusters.append(np.append(earlier.labels[mode], -1)[indices])
-    return Earlier(leaves, clusters)
+        leaves = fine.labels[mode] if fine.labels else earlier.labels[mode]
+        clusters = np.append(earlier.labels[mode], -1)[indices]
+        found.leaves.append(np.append(leaves, -1)[indices])
+        found.clusters.append(clusters)
+        found.n_merged.append(np.append(earlier.n_merged_in(mode), 1)[clusters])
+    return found
+
+
+def inherit(earlier: Any, numbers: list[np.ndarray]) -> Any:
+    """Keep what is known of the clusters that live on, by their numbers."""
+    return earlier and [
+        {number: known[number] for number in known if number in own}
+        for known, own in zip(earlier, numbers, strict=True)
+    ]
 
 
 def inherit_numbers(

@@ -17,7 +17,7 @@ from sktbm._text import counted
 from sktbm._version import __version__
 
 _FILTERS = [counted, formats.amount, formats.factor, formats.percent, formats.ratio]
-_FILTERS += [naming.name_bins, naming.say, naming.title]
+_FILTERS += [naming.category, naming.name_bins, naming.title]
 
 
 class Report:
@@ -55,11 +55,15 @@ class Report:
 
 
 def make_report(
-    clusters: TableClusters, table: Table, traits: list[Trait], texts: Texts
+    clusters: TableClusters,
+    table: Table,
+    traits: list[Trait],
+    texts: Texts,
+    is_weighted: bool,
 ) -> Report:
     """Describe the clusters, and the rows of `table` by them."""
     jinja2 = import_extra("jinja2", "frames")
-    page = Sections(clusters, table, traits, texts)
+    page = Sections(clusters, table, traits, texts, is_weighted)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
         autoescape=True,

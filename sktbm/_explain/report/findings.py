@@ -1,5 +1,7 @@
 """The facts that the report leads with."""
 
+from itertools import starmap
+
 from sktbm._algorithms.block_model.fitted.lifts import to_lifts
 from sktbm._explain.report.sections import Cluster, Sections
 
@@ -14,13 +16,21 @@ def clearest(sections: Sections) -> list[Cluster]:
     def clarity(cluster: Cluster) -> tuple[bool, bool, bool, float]:
         partner = cluster.favourite[1]
         gain = partner.gain if partner and len(partner.clusters) == 1 else 0
-        gain = cluster.share * cluster.traits[0].strength if cluster.traits else gain
-        is_headed = (cluster.mode, cluster.at) in sections.names.headings
+        trait, names = cluster.lead, sections.names
+        gain = cluster.share * trait.strength if trait else gain
+        is_headed = (cluster.mode, cluster.at) in names.headings
+        is_headed |= cluster.at in sections.clusters.names_of(cluster.mode)
+        if (
+            not trait
+            and partner
+            and any(starmap(names.is_gap, partner.clusters.items()))
+        ):
+            gain = 0
         # The traits of bins tend to repeat their name, as "hour 8" does.
         is_plain = sections.clusters.vocabularies[cluster.mode].bins is None
         return (
             is_headed,
-            is_plain and bool(cluster.traits),
+            is_plain and bool(trait),
             cluster.size > 1,
             round(gain, 9),
         )
@@ -28,12 +38,15 @@ def clearest(sections: Sections) -> list[Cluster]:
     chosen: list[Cluster] = []
     told: set[object] = set()
     found = [cluster for column in sections.columns for cluster in column.by_share]
+    found = [own for own in found if not sections.names.is_gap(own.mode, own.at)]
+    # Where several columns have traits, none may take nearly all the places.
+    most = _MOST_OF_A_COLUMN - (len({own.mode for own in found if own.lead}) > 1)
     for cluster in sorted(found, key=clarity, reverse=True):
         partners = partner.clusters if (partner := cluster.favourite[1]) else {}
         # Without a trait, a cluster that was named as a partner would only repeat that.
-        news = cluster.traits[0][2:4] if cluster.traits else (cluster.mode, cluster.at)
-        has_room = sum(c.mode == cluster.mode for c in chosen) < _MOST_OF_A_COLUMN
-        if has_room and news not in told and (cluster.traits or partners):
+        news = cluster.lead[2:4] if cluster.lead else (cluster.mode, cluster.at)
+        has_room = sum(c.mode == cluster.mode for c in chosen) < most
+        if has_room and news not in told and (cluster.lead or partners):
             chosen.append(cluster)
             groups = map(sections.layout.group_of, partners)
             told |= {news, *zip(map(min, groups), partners.values(), strict=True)}

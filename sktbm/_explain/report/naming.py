@@ -1,19 +1,25 @@
 """What the report calls columns and clusters, as plain text."""
 
-from collections import Counter, defaultdict
+import math
+import re
+from collections import defaultdict
+from itertools import starmap
 
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
-from sktbm._explain.names import describe
+from sktbm._explain.names import Description, describe, told_apart
+from sktbm._explain.relations import Partner, goes_with
 from sktbm._explain.traits import Trait
 from sktbm._table.bins import Bins
-from sktbm._text import counted, shorten, spell
+from sktbm._text import MISSING, counted, shorten, spell
 
-_LONGEST_COLUMN = 40
+_LONGEST_COLUMN, _LONGEST_CATEGORIES = 40, 80
 # The colours of columns in the style sheet.
 _N_COLOURS = 6
 # A heading is true of this share of a cluster's rows, and at most that of the others.
 _NEARLY_ALL, _FEW = 0.85, 0.25
+_FAINT_LIFT = 1.01
+_CODE = re.compile(r"(\S+ )?\S*\d\S*")
 _CYCLES = {
     "hour": "hours of the day",
     "weekday": "days of the week",
@@ -33,39 +39,100 @@ class Names:
         self.weight = (
             "rows" if self.layout.values is None else title(self.layout.values)
         )
-        # By a group's first mode and cluster, the most telling first, and each once.
+        # By a group's first mode and cluster, each once. The most telling come first,
+        # but a gap is last: after a join, it mostly tells what the other table lacks.
         found: dict[tuple[int, int], dict[object, Trait]] = defaultdict(dict)
-        for own in sorted(traits, key=lambda own: -round(own.strength, 9)):
+        for own in sorted(
+            traits, key=lambda own: (own.is_gap, -round(own.strength, 9))
+        ):
             first = self.layout.group_of(own.mode)[0]
             found[first, own.cluster].setdefault((own.by, own.value), own)
         self.traits = {key: list(own.values()) for key, own in found.items()}
+        given = {group[0]: clusters.names_of(group[0]) for group in self.layout.groups}
         # Bins, such as "daily 08:00–09:00", already say what a cluster is.
         self.headings = {
             (mode, cluster): say(fitting[0])
             for (mode, cluster), traits in self.traits.items()
             if clusters.vocabularies[mode].bins is None
+            and cluster not in given[mode]
             and (fitting := list(filter(_can_head, traits)))
         }
-        self._uses = Counter((mode, own) for (mode, _), own in self.headings.items())
-        by_group = {
-            group: describe(clusters, group[0], texts.get(group[0]))
-            for group in self.layout.groups
-        }
-        self.described = [
-            by_group[self.layout.group_of(m)] for m in range(len(self.titles))
-        ]
+        for key in self.traits.keys() - self.headings.keys():
+            self.traits[key] = _pooled(self.traits[key])
+        self.n_listed = {own.mode: own.n_listed for own in traits if own.n_listed}
+        self.described: dict[int, list[Description]] = {}
+        self.plain: dict[int, list[str]] = {}
+        # The clusters whose names are mere ids.
+        self._of_ids: set[tuple[int, int]] = set()
+        for mode, *others in self.layout.groups:
+            described = describe(clusters, mode, texts.get(mode))
+            listed = list(enumerate(described))
+            names = [self.headings.get((mode, at), own.name) for at, own in listed]
+            names = told_apart(names, clusters, mode)
+            self.described |= dict.fromkeys([mode, *others], described)
+            self.plain |= dict.fromkeys([mode, *others], names)
+            if clusters.vocabularies[mode].bins is None and _are_ids(described):
+                self._of_ids |= {
+                    (member, at)
+                    for member in (mode, *others)
+                    for at, own in listed
+                    if own.n_others
+                    and at not in given[mode]
+                    and (mode, at) not in self.headings
+                }
+        self.has_given_names = any(given.values())
+        self._partners: dict[int, list[list[Partner]]] = {}
 
     def colour(self, mode: int) -> str:
         """Give the class that colours all that belongs to a column."""
         return f"c{self.layout.groups.index(self.layout.group_of(mode)) % _N_COLOURS}"
 
+    def partners(self, mode: int) -> list[list[Partner]]:
+        """List what each cluster goes with; ids have little else, however faint."""
+        if mode not in self._partners:
+            found = self._partners[mode] = goes_with(self.clusters, mode)
+            lonely = [
+                at
+                for member, at in self._of_ids
+                if member == mode and all(len(own.clusters) > 1 for own in found[at])
+            ]
+            faint = goes_with(self.clusters, mode, _FAINT_LIFT) if lonely else []
+            for at in lonely:
+                found[at] += [own for own in faint[at] if len(own.clusters) == 1][:2]
+        return self._partners[mode]
+
     def cluster(self, mode: int, cluster: int) -> str:
-        """Name a cluster by its heading or else its members, apart from all others."""
-        first = self.layout.group_of(mode)[0]
-        if (heading := self.headings.get((first, cluster))) is None:
-            return self.described[mode][cluster].name
-        number = self.clusters.numbers_of(mode)[cluster]
-        return heading + f" #{number}" * (self._uses[first, heading] > 1)
+        """Name a cluster apart from all others; one of ids, by what it goes with."""
+        if group := self.group(mode, cluster):
+            return f"{group} #{self.clusters.numbers_of(mode)[cluster]}"
+        return self.plain[mode][cluster]
+
+    def group(self, mode: int, cluster: int) -> str | None:
+        """Call a cluster of ids after its most distinctive partner that has words."""
+        if (mode, cluster) not in self._of_ids:
+            return None
+        listed = self.partners(self.layout.group_of(mode)[0])[cluster]
+        for partner in sorted(listed, key=lambda own: -own.gain * math.log(own.lift)):
+            (other, at), *more = partner.clusters.items()
+            if not (more or (other, at) in self._of_ids or self.is_gap(other, at)):
+                word, about = self.plain[other][at], self.described[other][at]
+                if word == about.name and at not in self.clusters.names_of(other):
+                    word = next(own for own in about.members if own != MISSING)
+                return f"“{word}” group"
+        return None
+
+    def groups(self, mode: int) -> list[str | None]:
+        """Do the same for each cluster of a column."""
+        return [self.group(mode, at) for at in range(len(self.plain[mode]))]
+
+    def is_gap(self, mode: int, cluster: int) -> bool:
+        """Tell whether a cluster has only the missing value."""
+        return self.described[mode][cluster].members == [MISSING]
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether any cluster of ids is named after what it goes with."""
+        return any(starmap(self.group, self._of_ids))
 
     def values(self, mode: int) -> str:
         """Say how many values a column has, or how it was binned."""
@@ -82,7 +149,12 @@ def title(column: object) -> str:
 
 def say(trait: Trait) -> str:
     """Write a trait's column and its category, as in "carrier UA"."""
-    return f"{title(trait.by)} {title(trait.value)}"
+    return f"{title(trait.by)} {category(trait)}"
+
+
+def category(trait: Trait) -> str:
+    """Write a trait's category, or its few."""
+    return shorten(spell(trait.value), _LONGEST_CATEGORIES)
 
 
 def name_bins(bins: Bins) -> str:
@@ -95,6 +167,30 @@ def name_bins(bins: Bins) -> str:
     return (name or f"periods of {bins.rule}") + " (UTC)" * bins.shows_utc
 
 
+def _pooled(traits: list[Trait]) -> list[Trait]:
+    """Add up the categories of one column, as in "income 100K or 150K"."""
+    by_feature: dict[object, list[Trait]] = defaultdict(list)
+    for own in traits:
+        by_feature[own.mode, own.by, own.feature, own.is_gap].append(own)
+    pooled = []
+    for first, *others in by_feature.values():
+        both = [first, *others]
+        *values, last = sorted(str(own.value) for own in both)
+        sums = {
+            field: sum(getattr(own, field) for own in both)
+            for field in ("observed", "expected", "elsewhere", "strength")
+        }
+        value = f"{', '.join(values)} or {last}" if others else first.value
+        pooled.append(first._replace(value=value, **sums))
+    return sorted(pooled, key=lambda own: (own.is_gap, -round(own.strength, 9)))
+
+
+def _are_ids(described: list[Description]) -> bool:
+    """Tell whether nearly all of a column's top members are numbers or codes."""
+    members = [text for own in described for text in own.members]
+    return 5 * sum(bool(_CODE.fullmatch(text)) for text in members) >= 4 * len(members)
+
+
 def _can_head(trait: Trait) -> bool:
-    is_share = trait.value is not None
+    is_share = trait.value is not None and not trait.is_gap
     return is_share and trait.observed >= _NEARLY_ALL and trait.elsewhere <= _FEW

@@ -10,7 +10,6 @@ from sktbm._explain.changes import Change, census, find_changes
 from sktbm._explain.labels import Texts
 from sktbm._explain.relations import (
     Partner,
-    goes_with,
     lift_matrix,
     strongest_blocks,
     strongest_pairs,
@@ -51,6 +50,11 @@ class Cluster(NamedTuple):
     activity: dict[int, np.ndarray]
 
     @property
+    def lead(self) -> Trait | None:
+        """The most telling trait, unless all are gaps."""
+        return next((own for own in self.traits if not own.is_gap), None)
+
+    @property
     def favourite(self) -> tuple[int, Partner | None]:
         """The role and the partner that explain most."""
         pairs = [(r, own) for r, listed in self.partners.items() for own in listed]
@@ -77,10 +81,16 @@ class Sections:
     """The contents of a report on a fit and some rows."""
 
     def __init__(
-        self, clusters: TableClusters, rows: Table, traits: list[Trait], texts: Texts
+        self,
+        clusters: TableClusters,
+        rows: Table,
+        traits: list[Trait],
+        texts: Texts,
+        is_weighted: bool,
     ) -> None:
         self.clusters, self.layout, counts = clusters, clusters.layout, clusters.counts
         self.names = Names(clusters, traits, texts)
+        self.is_weighted = is_weighted and self.layout.values is not None
         self.split = [mode for mode, count in enumerate(counts) if count > 1]
         # Shared columns appear once, in the role that tells most.
         by_kind: dict[Any, tuple[int, int]] = {}
@@ -105,10 +115,17 @@ class Sections:
             self.changes = find_changes(clusters, before, self.now)
         self.columns = [self._section(group, shown[group[0]]) for group in groups]
 
-    @property
-    def all_rows(self) -> str:
-        """What the rows are called that traits come from."""
-        return "all current rows" if self.has_other_rows else "all rows"
+    def counted_in(self, trait: Trait) -> str:
+        """Say what a trait's figures count."""
+        if trait.n_listed:
+            return "listed members"
+        return self.names.weight if self.is_weighted else "rows"
+
+    def overall(self, trait: Trait) -> str:
+        """Say what a trait's cluster is compared with."""
+        if trait.n_listed:
+            return "all listed"
+        return f"all {'current ' * self.has_other_rows}{self.counted_in(trait)}"
 
     def tables(self, section: Section) -> list[tuple[list[Cluster], str]]:
         """Part the largest clusters from those to fold away, each with their tree."""
@@ -169,7 +186,7 @@ class Sections:
         sizes, n_rows = clusters.sizes(mode), self.now.of_group(group)
         shares_now = np.bincount(clusters.labels[mode], n_rows) / (self.now.n_rows or 1)
         roles = group[:1] if self.layout.symmetric else group
-        partners = {role: goes_with(clusters, role) for role in roles}
+        partners = {role: self.names.partners(role) for role in roles}
         activity = {
             time: np.sum([self.findings.activity[time, m] for m in group], axis=0)
             for time in self.timelines

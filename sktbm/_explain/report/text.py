@@ -54,13 +54,7 @@ def _table(section: Section, most: int, page: Sections) -> list[str]:
     count = names.clusters.counts[mode]
     head = " and ".join(names.titles[m] for m in section.group)
     which = f"the {len(rows)} largest of " * (len(rows) < count)
-    called = [
-        shorten(
-            names.headings.get((mode, row.at)) or names.cluster(mode, row.at),
-            _NAME_WIDTH,
-        )
-        for row in rows
-    ]
+    called = [shorten(names.plain[mode][row.at], _NAME_WIDTH) for row in rows]
     width = max(map(len, called))
     lines = [f"{head}: {which}{counted(count, 'cluster')}"]
     for row, name in zip(rows, called, strict=True):
@@ -75,14 +69,13 @@ def _remark(cluster: Cluster, page: Sections) -> str:
     names = page.names
     if (cluster.mode, cluster.at) in names.headings:
         return names.described[cluster.mode][cluster.at].name
-    if cluster.traits:
-        trait = cluster.traits[0]
+    if trait := cluster.lead:
         observed, overall = trait.observed, trait.expected
         if trait.value is not None:
             share = f"{percent(observed)} {say(trait)}"
-            return f"{share} ({page.all_rows}: {percent(overall)})"
+            return f"{share} ({page.overall(trait)}: {percent(overall)})"
         mean = f"average {title(trait.by)} {amount(observed, overall)}"
-        return f"{mean} ({page.all_rows}: {amount(overall, observed)})"
+        return f"{mean} ({page.overall(trait)}: {amount(overall, observed)})"
     if (partner := cluster.favourite[1]) is None:
         return ""
     others = [

@@ -11,17 +11,19 @@ import scipy.sparse as sp
 from scipy.special import rel_entr
 
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._explain.traits.chance import excess_and_chance
 from sktbm._explain.traits.features import Amounts, Levels, find_features
 from sktbm._explain.traits.tallies import Tally, count_meetings, tally
+from sktbm._explain.traits.witnesses import Rival, keep_sure
 from sktbm._table.parts import Table
 from sktbm._table.results import listed
-from sktbm._table.vocabulary import share_all
+from sktbm._table.vocabulary import share
+from sktbm._text import MISSING
 
 # The chance that a column of noise gets any trait at all.
 _FALSE_ALARMS = 0.01
-# Less is not worth telling, however sure: in share, and in standard deviations.
-_LEAST_SHARE, _LEAST_SHIFT = 0.05, 0.1
+# Less is not worth telling, however sure. A share must rise by half, or within these
+# bounds, and a mean must move by so many standard deviations.
+_LEAST_SHARES, _LEAST_SHIFT = (0.025, 0.05), 0.1
 _MOST_TRAITS = 3
 _MOST_RIVALS = 3
 _CANDIDATE = np.dtype(
@@ -43,6 +45,15 @@ class Trait(NamedTuple):
     elsewhere: float
     # The divergence of the cluster's rows from all rows, in nats.
     strength: float
+    # One reading of `by`; its categories exclude each other.
+    feature: int
+    # If its rows are those of a lookup table: how many of the model's values that has.
+    n_listed: int = 0
+
+    @property
+    def is_gap(self) -> bool:
+        """Whether it only says that the column is often empty."""
+        return self.value == MISSING
 
 
 class _Claims(NamedTuple):
@@ -52,60 +63,66 @@ class _Claims(NamedTuple):
     feature: int
     # The fields of `Trait` that differ among them; `level` stands for the value.
     found: np.ndarray
-    # The other columns that may be behind them.
+    # The other columns that tell most about the feature.
     rivals: list[int]
 
 
-def find_traits(clusters: TableClusters, table: Table, is_named: bool) -> list[Trait]:
-    """List the traits in the columns of `table` that come after the fitted ones."""
-    layout, names = clusters.layout, table.layout.modes
-    bins = [own.bins for own in clusters.vocabularies]
-    seen, features = find_features(table, bins, is_named)
-    seen = share_all(seen, layout)
-    if not features or not seen[0].size:
+def find_traits(
+    clusters: TableClusters, table: Table, modes: list[int], is_named: bool
+) -> list[Trait]:
+    """List the traits in the columns of `table` that come after those of `modes`."""
+    names, fitted = table.layout.modes, [clusters.vocabularies[m] for m in modes]
+    seen, features = find_features(table, [own.bins for own in fitted], is_named)
+    # From here on, a mode goes by its place in the table.
+    subjects = [
+        roles
+        for own in clusters.layout.roles
+        if (roles := tuple(at for at, mode in enumerate(modes) if mode in own))
+    ]
+    for roles in subjects:
+        shared = share([seen[at] for at in roles], table.layout.names(roles))
+        seen = [shared if at in roles else own for at, own in enumerate(seen)]
+    labels = list(map(clusters.of_values, seen, modes))
+    if not features or not seen[0].weights.any():
         return []
-    labels = [clusters.of_values(own, mode) for mode, own in enumerate(seen)]
-    members = {roles: _members(labels[roles[0]]) for roles in layout.roles}
+    # Counts stand for their rows. An amount has any unit, so a typical one counts 1.
+    totals = seen[0].weights
+    unit = 1.0 if (totals % 1 == 0).all() else totals.sum() / seen[0].n_rows.sum()
+    members = {r: _members(labels[r[0]], seen[r[0]].weights) for r in subjects}
     n_clusters = sum(np.count_nonzero(own.sum(axis=1)) for own in members.values())
-    n_tests: Counter[int] = Counter()
-    for feature in features:
-        n_levels = len(feature.names.keys) + 1 if isinstance(feature, Levels) else 2
-        n_tests[feature.place] += max(int(n_clusters), 1) * n_levels
-    limits = [_FALSE_ALARMS / n_tests[feature.place] for feature in features]
 
-    tallies, claims = tally(table, seen, features), []
-    for at, by_mode in enumerate(tallies):
+    tallies, claims = tally(table, seen, unit, features), []
+    n_tests: Counter[int] = Counter()
+    for at, (feature, by_mode) in enumerate(zip(features, tallies, strict=True)):
+        n_levels = np.count_nonzero(by_mode[0].squares)
+        n_tests[feature.place] += int(n_clusters) * max(int(n_levels), 2)
         if not by_mode[0].n_rows.any():
             continue
-        scatters = np.array([own.scatter for own in by_mode])
+        ranked = np.argsort([own.scatters.sum() for own in by_mode]).tolist()
         for roles, votes in members.items():
             own = reduce(operator.add, (by_mode[mode] for mode in roles))
-            found = _candidates(own, votes, features[at])
-            if len(found):
-                # Each value has one vote, however many rows it has.
-                _, chance = _test(own, votes, np.ones(votes.shape[1]), found)
-                found = found[chance < limits[at]]
-            if len(found):
-                is_rival = scatters <= own.scatter + 1e-9 * own.variances.sum()
-                rivals = [m for m in np.argsort(scatters).tolist() if (m,) != roles]
-                rivals = [m for m in rivals if is_rival[m]][:_MOST_RIVALS]
+            if len(found := _candidates(own, votes, feature)):
+                rivals = [mode for mode in ranked if (mode,) != roles][:_MOST_RIVALS]
                 claims.append(_Claims(roles, at, found, rivals))
 
-    # Every item that one user bought shows that user's region. So where another column
-    # tells more about a feature, and accounts for a trait, its values must vote too.
     pairs = {(m, rival) for own in claims for m in own.roles for rival in own.rivals}
     shifted = [(own + 1).astype(np.int32) for own in labels]
-    meetings = count_meetings(table, seen, shifted, sorted(pairs))
+    meetings = count_meetings(table, seen, unit, shifted, sorted(pairs))
     traits: list[Trait] = []
     for roles, at, found, rivals in claims:
-        for rival in rivals:
-            if len(found):
-                own = tallies[at][rival]
-                votes = reduce(operator.add, (meetings[m, rival] for m in roles))[1:]
-                excess, chance = _test(own, votes, own.n_rows, found)
-                is_own = 2 * excess < abs(found["observed"] - found["expected"])
-                found = found[is_own | (chance < limits[at])]
-        traits += _name(found, roles, features[at], names[features[at].place])
+        own = reduce(operator.add, (tallies[at][mode] for mode in roles))
+        others = [
+            Rival(
+                tallies[at][rival],
+                reduce(operator.add, (meetings[mode, rival] for mode in roles)),
+                is_itself=rival in roles,
+            )
+            for rival in rivals
+        ]
+        limit = _FALSE_ALARMS / n_tests[features[at].place]
+        found = keep_sure(found, own, labels[roles[0]], members[roles], others, limit)
+        described = [modes[mode] for mode in roles]
+        traits += _name(found, described, at, features[at], names[features[at].place])
     return _most_telling(traits)
 
 
@@ -126,9 +143,9 @@ def as_columns(clusters: TableClusters, traits: list[Trait]) -> dict[str, np.nda
     }
 
 
-def _members(labels: np.ndarray) -> sp.csr_array:
+def _members(labels: np.ndarray, weights: np.ndarray) -> sp.csr_array:
     """Mark the values of each cluster that has several: one would prove nothing."""
-    sizes = np.bincount(labels + 1)
+    sizes = np.bincount(labels + 1, weights[: len(labels)] > 0)
     values = np.flatnonzero((labels >= 0) & (sizes[labels + 1] > 1))
     shape = max(len(sizes) - 1, 1), len(labels)
     return sp.csr_array((np.ones(len(values)), (labels[values], values)), shape)
@@ -147,28 +164,31 @@ def _candidates(
     if not len(clusters):
         return clusters
     observed, expected = sums[clusters, levels] / n_rows[clusters], own.means[levels]
-    share = n_rows[clusters] / own.n_rows.sum()
-    elsewhere = (expected - share * observed) / np.maximum(1 - share, 1e-12)
     if isinstance(feature, Levels):
-        strength = rel_entr(observed, expected) + rel_entr(1 - observed, 1 - expected)
-        is_notable = observed - expected >= _LEAST_SHARE
+        strength = rel_entr(observed, expected) + rel_entr(
+            np.maximum(1 - observed, 0), np.maximum(1 - expected, 1e-300)
+        )
+        is_notable = observed - expected >= np.clip(expected / 2, *_LEAST_SHARES)
     else:
+        signs = np.sign(observed - expected)
         strength = (observed - expected) ** 2 / (2 * own.variances[0] or np.inf)
-        is_notable = 2 * strength >= _LEAST_SHIFT**2
+        observed = (members @ own.shown)[clusters, levels] / n_rows[clusters]
+        expected = np.full(len(clusters), own.shown.sum() / own.n_rows.sum())
+        is_notable = (2 * strength >= _LEAST_SHIFT**2) & (
+            signs * (observed - expected) > 0
+        )
+    inside = n_rows[clusters] / own.n_rows.sum()
+    elsewhere = (expected - inside * observed) / np.maximum(1 - inside, 1e-12)
     fields = clusters, levels, observed, expected, elsewhere, strength
     return np.rec.fromarrays(fields, _CANDIDATE)[is_notable]
 
 
-def _test(
-    own: Tally, votes: sp.csr_array, all_votes: np.ndarray, found: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    signs = np.sign(found["observed"] - found["expected"])
-    cells = found["cluster"], found["level"]
-    return excess_and_chance(own, votes, all_votes, cells, signs)
-
-
 def _name(
-    found: np.ndarray, roles: tuple[int, ...], feature: Levels | Amounts, by: Hashable
+    found: np.ndarray,
+    roles: list[int],
+    at: int,
+    feature: Levels | Amounts,
+    by: Hashable,
 ) -> Iterator[Trait]:
     for cluster, level, *means, strength in found.tolist():
         value = feature.name(level) if isinstance(feature, Levels) else None
@@ -177,7 +197,7 @@ def _name(
         observed, expected, elsewhere = means
         for mode in roles:
             yield Trait(
-                mode, cluster, by, value, observed, expected, elsewhere, strength
+                mode, cluster, by, value, observed, expected, elsewhere, strength, at
             )
 
 

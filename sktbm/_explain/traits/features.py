@@ -8,6 +8,7 @@ import numpy as np
 from sktbm._explain.traits.overview import (
     FEW_NUMBERS,
     MOST_CATEGORIES,
+    MOST_STRAYS,
     Overview,
     as_numbers,
     overviews,
@@ -23,6 +24,8 @@ from sktbm._text import MISSING
 
 # A trait needs a fair share of the rows, so its periods are longer than a fit's.
 _LENGTHS, _MOST_PERIODS = ("1d", "1w", "1mo", "1y", "10y", "100y"), 31
+# Strays are in at most this share of the rows, and lie so many ranges from the rest.
+_STRAY_SHARE, _STRAY_RANGES = 0.05, 10
 
 
 class Levels(NamedTuple):
@@ -53,13 +56,31 @@ class Amounts(NamedTuple):
 
     place: int
     origin: float
+    # Beyond these lie only a few, which are tested as if they were here.
+    low: float
+    high: float
+
+    @classmethod
+    def of_overview(cls, place: int, own: Overview) -> "Amounts":
+        """Set the fences."""
+        ends, fences = sorted(own.ends.items()) or [(0, 0)], []
+        for side in ends, ends[::-1]:
+            n_rows = np.cumsum([count for _, count in side[:MOST_STRAYS]])
+            n_beyond = int(np.sum(n_rows <= max(_STRAY_SHARE * own.n_numbers, 1)))
+            fences.append(float(side[min(n_beyond, len(side) - 1)][0]))
+        low, high = fences
+        origin = float(np.clip(np.median(np.fromiter(own.values, float)), low, high))
+        return cls(place, origin, low - origin, high - origin)
 
     def read(self, part: Part) -> np.ndarray:
-        """Give each row's number, which is not finite if it has none."""
+        """Give each row's number, or NaN if it has none or a stray one."""
         numbers = as_numbers(part.columns[self.place])
         if numbers is None:
             return np.full(len(part.table), np.nan)
-        return np.subtract(numbers, self.origin, dtype=np.float64)
+        numbers = np.subtract(numbers, self.origin, dtype=np.float64)
+        reach = _STRAY_RANGES * (self.high - self.low)
+        numbers[(numbers < self.low - reach) | (numbers > self.high + reach)] = np.nan
+        return numbers
 
 
 def find_features(
@@ -81,8 +102,7 @@ def find_features(
             if is_named:
                 raise fault
         elif is_number and len(own.values) > FEW_NUMBERS:
-            typical = np.median(np.fromiter(own.values, float))
-            features.append(Amounts(place, float(typical)))
+            features.append(Amounts.of_overview(place, own))
         else:
             bins[place] = None
     counted = count_columns(table, bins)
@@ -107,8 +127,10 @@ def _find_fault(own: Overview, name: Hashable, is_number: bool) -> Exception | N
     count = len(own.values)
     advice = "Leave it out of by, or derive a coarser column from it."
     if is_number:
-        # Amounts seldom go without a single repeat.
-        is_id = own.kinds == {"integers"} and count == own.n_rows
+        # So many amounts in so narrow a range would have about ten repeats.
+        width = max(own.ends, default=0) - min(own.ends, default=0)
+        is_crowded = own.n_numbers**2 > 20 * width or width > 2**31
+        is_id = own.kinds == {"integers"} and count == own.n_rows and is_crowded
         advice = "Leave it out of by, or if it holds amounts, convert it to floats."
     elif "times" in own.kinds:
         return TypeError(

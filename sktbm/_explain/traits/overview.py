@@ -1,6 +1,7 @@
 """A first pass over the further columns: what each holds, and how many values."""
 
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from sktbm._table.scales import Column
 # Up to as many numbers as a day has hours are categories.
 FEW_NUMBERS = 24
 MOST_CATEGORIES = 1 << 16
+# So many different amounts at either end may be typing errors or sentinels.
+MOST_STRAYS = 3
 
 
 class Overview(NamedTuple):
@@ -27,6 +30,9 @@ class Overview(NamedTuple):
     # Only of what is not numbers, to tell whether it is times.
     stats: ColumnStats = ColumnStats("empty")
     fault: Exception | None = None
+    # The few lowest and highest numbers, each with its rows, and the rows with any.
+    ends: Mapping[float, int] = {}
+    n_numbers: int = 0
 
     def joined(self, other: "Overview") -> "Overview":
         """Add the rows of another, but no values beyond those that tell enough."""
@@ -37,6 +43,8 @@ class Overview(NamedTuple):
             self.n_rows if is_full else self.n_rows + other.n_rows,
             self.stats + other.stats,
             self.fault or other.fault,
+            dict(Counter(self.ends) + Counter(other.ends)),
+            self.n_numbers + other.n_numbers,
         )
 
 
@@ -93,13 +101,16 @@ def _of_column(column: Column) -> Overview:
     if (numbers := as_numbers(column)) is not None:
         kind = "floats" if numbers.dtype.kind == "f" else "integers"
         numbers = numbers[np.isfinite(numbers)]
-        for rows in numbers[: MOST_CATEGORIES + 1], numbers:
-            # With counts, NumPy sorts, which is quicker here than its hashing.
-            values = np.unique(rows, return_counts=True)[0][: MOST_CATEGORIES + 1]
-            if len(values) > FEW_NUMBERS:
-                break
-        kinds = frozenset([kind] if len(rows) else [])
-        return Overview(kinds, frozenset(values.tolist()), len(rows))
+        values, counts = np.unique(numbers, return_counts=True)
+        # Nor is a sentinel whose square would overflow a number.
+        at = np.flatnonzero(np.abs(values, dtype=np.float64) < 1e100)
+        at = np.union1d(at[: MOST_STRAYS + 1], at[-MOST_STRAYS - 1 :])
+        ends = dict(zip(values[at].tolist(), counts[at].tolist(), strict=True))
+        kinds = frozenset([kind] if len(values) else [])
+        step = len(values) // MOST_CATEGORIES + 1
+        some = frozenset(values[::step].tolist())
+        n_rows = round(len(some) * len(numbers) / max(len(values), 1))
+        return Overview(kinds, some, n_rows, ends=ends, n_numbers=len(numbers))
     stats = column.stats()
     if stats.kind == "empty":
         return Overview()

@@ -22,6 +22,8 @@ class Tally(NamedTuple):
     n_rows: np.ndarray
     # The sums of squares over all rows.
     squares: np.ndarray
+    # The sums that are shown, in which no amount was moved to a fence.
+    shown: sp.csr_array
 
     def __add__(self, other: Any) -> "Tally":
         return Tally(*map(operator.add, self, other))
@@ -37,63 +39,82 @@ class Tally(NamedTuple):
         return np.maximum(self.squares / self.n_rows.sum() - self.means**2, 0)
 
     @property
-    def scatter(self) -> float:
+    def scatters(self) -> np.ndarray:
         """The variance among the rows of one value: 0 if the value settles it."""
-        explained = (self.sums.power(2).sum(axis=1) / np.maximum(self.n_rows, 1)).sum()
-        freedom = self.n_rows.sum() - np.count_nonzero(self.n_rows)
-        return (self.squares.sum() - explained) / max(freedom, 1)
+        explained = self.sums.power(2).T @ (1 / np.maximum(self.n_rows, 1e-300))
+        freedom = np.maximum(self.n_rows - 1, 0).sum()
+        return np.maximum(self.squares - explained, 0) / max(freedom, 1)
 
 
 def tally(
-    table: Table, seen: list[Vocabulary], features: Sequence[Levels | Amounts]
+    table: Table,
+    seen: list[Vocabulary],
+    unit: float,
+    features: Sequence[Levels | Amounts],
 ) -> list[list[Tally]]:
-    """Give a tally for each feature and each fitted column."""
+    """Give a tally for each feature and fitted column; a row weighs `unit`."""
     combine = itemwise(itemwise(operator.add))
-    return table.reduce(partial(_tally, seen, features), combine)
+    return table.reduce(partial(_tally, seen, unit, features), combine)
 
 
 def count_meetings(
     table: Table,
     seen: list[Vocabulary],
+    unit: float,
     labels: list[np.ndarray],
     pairs: list[tuple[int, int]],
 ) -> dict[tuple[int, int], sp.csr_array]:
     """Count the rows by the `labels` of one column and the values of another."""
     if not pairs:
         return {}
-    found = table.reduce(partial(_meet, seen, labels, pairs), itemwise(operator.add))
+    found = table.reduce(
+        partial(_meet, seen, unit, labels, pairs), itemwise(operator.add)
+    )
     return dict(zip(pairs, found, strict=True))
 
 
 def _tally(
-    seen: list[Vocabulary], features: Sequence[Levels | Amounts], part: Part
+    seen: list[Vocabulary],
+    unit: float,
+    features: Sequence[Levels | Amounts],
+    part: Part,
 ) -> list[list[Tally]]:
-    indices, tallies = _indices(seen, part), []
+    indices, weights, tallies = _indices(seen, part), read_only(part.weights / unit), []
     for feature in features:
         rows, own = feature.read(part), []
         for at, values in zip(indices, seen, strict=True):
             if isinstance(feature, Levels):
-                sums = count_pairs(at, rows, (values.size, len(feature.names.keys) + 1))
-                own.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0)))
+                shape = values.size, len(feature.names.keys) + 1
+                sums = count_pairs(at, rows, shape, weights)
+                own.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0), sums))
             else:
-                moments = np.zeros((values.size, 3))
-                _add_moments(at, read_only(rows), moments)
-                sums = sp.csr_array(moments[:, 1:2])
-                own.append(Tally(sums, moments[:, 0], moments[:, 2:].sum(axis=0)))
+                moments, fences = (
+                    np.zeros((values.size, 4)),
+                    (feature.low, feature.high),
+                )
+                _add_moments(at, read_only(rows), weights, *fences, moments)
+                sums, shown = (sp.csr_array(moments[:, [place]]) for place in (1, 3))
+                own.append(
+                    Tally(sums, moments[:, 0], moments[:, [2]].sum(axis=0), shown)
+                )
         tallies.append(own)
     return tallies
 
 
 def _meet(
     seen: list[Vocabulary],
+    unit: float,
     labels: list[np.ndarray],
     pairs: list[tuple[int, int]],
     part: Part,
 ) -> list[sp.csr_array]:
-    indices = _indices(seen, part)
+    indices, weights = _indices(seen, part), part.weights / unit
     return [
         count_pairs(
-            labels[a][indices[a]], indices[b], (labels[a].max() + 1, seen[b].size)
+            labels[a][indices[a]],
+            indices[b],
+            (labels[a].max() + 1, seen[b].size),
+            weights,
         )
         for a, b in pairs
     ]
@@ -104,11 +125,20 @@ def _indices(seen: list[Vocabulary], part: Part) -> list[np.ndarray]:
 
 
 @compiled
-def _add_moments(indices: np.ndarray, numbers: np.ndarray, moments: np.ndarray) -> None:
-    """Add up the count, the sum and the sum of squares of each index's numbers."""
+def _add_moments(
+    indices: np.ndarray,
+    numbers: np.ndarray,
+    weights: np.ndarray,
+    low: float,
+    high: float,
+    moments: np.ndarray,
+) -> None:
+    """Add up by index: the weights, the fenced numbers, their squares, the numbers."""
     for at in range(len(indices)):
-        # Not for a gap, an infinity, or a sentinel whose square would overflow.
-        if abs(numbers[at]) < 1e100:
-            moments[indices[at], 0] += 1
-            moments[indices[at], 1] += numbers[at]
-            moments[indices[at], 2] += numbers[at] * numbers[at]
+        if abs(numbers[at]) < np.inf:
+            index, weight = indices[at], weights[at]
+            fenced = min(max(numbers[at], low), high)
+            moments[index, 0] += weight
+            moments[index, 1] += weight * fenced
+            moments[index, 2] += weight * fenced * fenced
+            moments[index, 3] += weight * numbers[at]

@@ -36,35 +36,42 @@ def coarsen(
     points: tuple[np.ndarray, np.ndarray],
     least: int,
     is_unfinished: bool,
-    earlier: np.ndarray | None,
+    earlier: tuple[np.ndarray, np.ndarray] | None,
     rng: np.random.Generator,
 ) -> Tree:
     """Join a group's leaves, given the `points` of its indices and of its leaves.
 
     Fewer leaves than `least`, or than a given count, are split. Those of a search that
     `is_unfinished` are not taken for true clusters. The tree leans to the `earlier`
-    clusters of the indices.
+    clusters of the indices, and keeps whole those that a user has merged from several.
     """
     labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
     overlap = count_overlap(problem, fit, group)
     memberships, parts = fitted_memberships(problem, fit, group, overlap), None
-    if fit.count(group) < (least := group.given or least):
+    before, n_merged = earlier or (np.full(len(labels), -1), np.ones(len(labels), int))
+    merged, firsts = np.unique(before[n_merged > 1], return_index=True)
+    n_spare = int((n_merged[n_merged > 1][firsts] - 1).sum())
+    if fit.count(group) < (least := group.given + n_spare if group.given else least):
         rows = problem.paired(group).adjacency(group)[0]
         parts, of_indices = split_leaves(rows, labels, least, rng, problem.n_threads)
         memberships = parts.divide(memberships, rows)
         labels, of_leaves = likeliest_of(memberships)[0], of_leaves[parts.leaves]
     sizes = np.bincount(labels)
     centres = np.hstack([mean_points(of_indices, labels), of_leaves])
-    n_before = 0
-    if earlier is not None and earlier.max() > 0:
+    n_before, most = 0, len(sizes)
+    if before.max() > 0 or n_spare:
         # Earlier clusters lie further apart by the points' own spread.
-        shares = (indicator(labels) @ indicator(earlier + 1)[1:].T).toarray()
-        n_new = sizes - shares.sum(axis=1)
-        n_before = len(np.unique(np.column_stack([shares, n_new]).argmax(axis=1)))
-        spread = np.sqrt(centres.var(axis=0).sum())
+        shares = (indicator(labels) @ indicator(before + 1)[1:].T).toarray()
+        sources = np.column_stack([shares, sizes - shares.sum(axis=1)]).argmax(axis=1)
+        n_before, spread = len(np.unique(sources)), np.sqrt(centres.var(axis=0).sum())
         centres = np.hstack([centres, spread * shares / sizes[:, None]])
-    linkage, count = ward(centres, sizes), min(group.given or len(sizes), len(sizes))
+        for cluster in np.intersect1d(merged, sources):
+            # At one point, its leaves are the first to be joined.
+            whole = sources == cluster
+            centres[whole] = np.average(centres[whole], 0, sizes[whole])
+            most -= int(whole.sum()) - 1
+    linkage, count = ward(centres, sizes), group.given or most
     if group.n_clusters == "auto":
         n_supported = 1 if is_unfinished else supported_count(problem, fit, group)
         count = readable_count(linkage, centres, sizes, n_supported, n_before)
-    return Tree(memberships, overlap, parts, linkage, count)
+    return Tree(memberships, overlap, parts, linkage, min(count, most))

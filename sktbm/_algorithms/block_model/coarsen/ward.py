@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktbm._algorithms.block_model.linkage import as_linkage
+from sktbm._algorithms.block_model.linkage import as_linkage, rising
 from sktbm._tensor.compiler import compiled
 
 
@@ -15,9 +15,7 @@ def ward(points: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     _follow_chains(centres, sizes.astype(np.float64), nodes, chain, children, costs)
     order = np.argsort(costs[n_leaves:], kind="stable")
     children = np.append(np.arange(n_leaves), n_leaves + np.argsort(order))[children]
-    # Ties would keep `fcluster` from giving every count.
-    lift = 1e-9 * (costs.max() or 1) * np.arange(1, n_leaves)
-    return as_linkage(children[order], costs[n_leaves + order] + lift)
+    return as_linkage(children[order], rising(costs[n_leaves + order]))
 
 
 @compiled
