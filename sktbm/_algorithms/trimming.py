@@ -86,7 +86,8 @@ def set_threshold(
             "that have any load, so little is left to cluster. Raise trim_constant "
             "or trim_threshold, or set trim_constant=None. If you gave rho, note that "
             "it is the model's scale and not X.density. If the tensor is very "
-            "sparse, aggregate it.",
+            "sparse, aggregate it. In a search, pass scoring=modularity_scorer, from "
+            "sktbm.metrics: the score of KMeans is best when everything is trimmed.",
             stacklevel=2,
         )
     return trim

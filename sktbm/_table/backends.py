@@ -70,8 +70,7 @@ def is_categorical(table: Any, column: Hashable) -> bool:
     if isinstance(table, ArrayTable):
         return False
     nw = import_extra("narwhals", "frames")
-    dtype = nw.from_native(_series(table, column), series_only=True).dtype
-    return dtype in (nw.Categorical, nw.Enum)
+    return as_narwhals(table, column).dtype in (nw.Categorical, nw.Enum)
 
 
 def take(table: Any, column: Hashable, rows: np.ndarray) -> list[Any]:
@@ -107,7 +106,7 @@ def read_numbers(table: Any, column: Hashable) -> np.ndarray | None:
     if isinstance(table, ArrayTable):
         return table[column] if table.array.dtype.kind in "biuf" else None
     nw = import_extra("narwhals", "frames")
-    series = nw.from_native(_series(table, column), series_only=True)
+    series = as_narwhals(table, column)
     dtype = series.dtype
     if dtype in (nw.Int128, nw.UInt128):
         return None
@@ -136,11 +135,44 @@ def hash_column(table: Any, column: Hashable) -> tuple[np.ndarray, np.ndarray]:
     return _hash_pandas(series, column)
 
 
+def as_narwhals(table: Any, column: Hashable) -> Any:
+    """Give a frame's column as a narwhals Series."""
+    nw = import_extra("narwhals", "frames")
+    return nw.from_native(_series(table, column), series_only=True)
+
+
 def _series(table: Any, column: Hashable) -> Any:
-    series = table[column]
-    # The methods of a Polars Series take a name such as "^a$" for a pattern.
-    is_polars = isinstance(series, getattr(sys.modules.get("polars"), "Series", ()))
-    return series.alias("") if is_polars else series
+    series, polars = table[column], sys.modules.get("polars")
+    if polars and isinstance(series, polars.Series):
+        # Its methods take a name such as "^a$" for a pattern.
+        return series.alias("")
+    if isinstance(series, np.ndarray) or (chunks := _as_arrow(series)) is None:
+        return series
+    plain = _decoded(chunks)
+    return series if plain is chunks else plain
+
+
+def _decoded(chunks: Any) -> Any:
+    """Undo the compact types of Arrow that few of its own functions take."""
+    import pyarrow as pa
+
+    if pa.types.is_run_end_encoded(chunks.type):
+        # Arrow's own function does not take all types of values.
+        runs = [
+            own.values.take(
+                np.searchsorted(own.run_ends, own.offset + np.arange(len(own)), "right")
+            )
+            for own in chunks.chunks
+        ]
+        chunks = pa.chunked_array(runs, chunks.type.value_type)
+    values = getattr(chunks.type, "value_type", chunks.type)
+    if (
+        pa.types.is_decimal(values)
+        and values.bit_width < 128
+        and not pa.types.is_nested(chunks.type)
+    ):
+        return chunks.cast(values).cast(pa.decimal128(values.precision, values.scale))
+    return chunks
 
 
 def _as_arrow(series: Any) -> Any:

@@ -11,10 +11,12 @@ from sktbm._extras import import_extra
 
 
 def as_frame(X: Any) -> Any:
-    """Make a stream a PyArrow Table, and records a pandas frame; leave all else.
+    """Make a stream a PyArrow Table and records a pandas frame; unwrap narwhals'.
 
     A stream may give its rows only once, so a call must go on with the result.
     """
+    if type(X).__module__.partition(".")[0] == "narwhals":
+        X = import_extra("narwhals", "frames").to_native(X, pass_through=True)
     if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
         return _from_records(X)
     if not hasattr(type(X), "__arrow_c_stream__") or _is_native(X):

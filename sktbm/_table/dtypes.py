@@ -13,7 +13,8 @@ import numpy as np
 def store_type(series: Any, library: str) -> Any:
     """Describe the type of a column of `library`."""
     if library == "pyarrow":
-        return _store_arrow(series.type)
+        is_runs = str(series.type).startswith("run_end_encoded")
+        return _store_arrow(series.type.value_type if is_runs else series.type)
     return (_store_polars if library == "polars" else _store_pandas)(series.dtype)
 
 

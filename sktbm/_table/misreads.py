@@ -1,7 +1,7 @@
 """Signs that a column which keeps its values was meant to be read otherwise."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -23,6 +23,17 @@ _AMOUNT = re.compile("[.,$€£¥%]")
 _CLOCK_WITHIN = re.compile(r"(^|[\sT])\d+:\d\d(:\d\d)?($|[\s.,Z+-])")
 # The zeros of "007", "A007" and "7.0".
 _IDLE_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)|(?<=\d)\.0+$")
+# Spaces that look like the plain one, and marks that cannot be seen at all.
+_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ", "\u200b\ufeff")
+# The years 1990 to 2049, in days since 1970.
+_FIRST_DAY, _LAST_DAY = 7305, 29_220
+_PER_DAY = {unit: 86_400 * 1000**at for at, unit in enumerate(["s", "ms", "us", "ns"])}
+# Spreadsheets count days from 1899-12-30.
+_SERIAL_OF_1970 = 25_569
+_NAMES_A_TIME = re.compile(
+    r"time|date|datum|stamp|epoch|when|created|(^|[\W_])(ts?|day|at|on)$", re.IGNORECASE
+)
+_NAMES_AN_ID = re.compile(r"(?i:(^|[\W_])(id|no|key|code|number))$|[a-z]I[dD]$")
 
 
 def reading_warning(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str | None:
@@ -46,6 +57,74 @@ def reading_warning(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str
             "Correct those, or give it a count in bins if it holds amounts."
         )
     return None
+
+
+def time_warning(name: Hashable, numbers: np.ndarray) -> str | None:
+    """Recognise Unix times and spreadsheet serials, by some of their sorted values."""
+    if (
+        len(numbers) < 2
+        or numbers.dtype.kind not in "iuf"
+        or _NAMES_AN_ID.search(str(name))
+    ):
+        return None
+    is_named, numbers = _NAMES_A_TIME.search(str(name)), numbers.astype(np.float64)
+    # A few may stand for an unknown time, as 0 does.
+    ends = np.quantile(numbers, [0.05, 0.95], method="nearest")
+
+    def fit(days: np.ndarray) -> bool:
+        return bool(days[0] >= _FIRST_DAY and days[1] < _LAST_DAY)
+
+    for unit, per_day in _PER_DAY.items():
+        # Running numbers lie closer together, and random ones further apart.
+        is_likely = (
+            max(20 * len(numbers), per_day / 24) < np.ptp(ends) < 15 * 365 * per_day
+        )
+        if fit(ends / per_day) and (is_named or (is_likely and len(numbers) > 8)):
+            what, options = "Unix times", f"unit={unit!r}"
+            break
+    else:
+        # Whole numbers or cents in that range are as likely to be codes or salaries.
+        has_clock = np.mean(numbers.round(2) != numbers) > 0.5
+        if not (fit(ends - _SERIAL_OF_1970) and (is_named or has_clock)):
+            return None
+        what, options = "a spreadsheet's dates", "unit='D', origin='1899-12-30'"
+    return (
+        f"looks like {what}, such as {spell(ends[0])}, but is read as plain numbers. "
+        f"Convert it, as with pandas.to_datetime(column, {options}). To keep it so, "
+        "give it None or a count in bins."
+    )
+
+
+def padding_warning(keys: np.ndarray) -> str | None:
+    """Find two of the distinct `keys` that differ only by padding."""
+    if not len(keys) or not isinstance(keys[0], str):
+        return None
+    texts = keys.tolist()
+    forms = [(t if t.isascii() else t.translate(_SPACES)).strip() for t in texts]
+    if forms == texts:
+        return None
+    firsts: dict[str, str] = {}
+    for text, form in zip(texts, forms, strict=True):
+        if (other := firsts.setdefault(form, text)) != text:
+            return (
+                f"has the values {other!r} and {text!r}, which count as two, though "
+                "they differ only by padding or a no-break space. Clean the text, as "
+                "with str.strip, or give it None in bins."
+            )
+    return None
+
+
+def find_new_fraction(new: np.ndarray, known: np.ndarray) -> Any:
+    """Give a `new` number with a fraction, if all the `known` ones are whole."""
+    if not (len(new) and len(known)) or new.dtype.kind not in "fO":
+        return None
+    if not isinstance(new[0], Real | Decimal):
+        return None
+    later, before = (own.astype(np.float64) for own in (new, known))
+    fractions = new[later != np.floor(later)]
+    return (
+        fractions[0] if len(fractions) and (before == np.floor(before)).all() else None
+    )
 
 
 def have_lost_digits(keys: np.ndarray) -> bool:

@@ -84,6 +84,15 @@ class Column:
             self._binned = bins, Factorized(keys, codes)
         return self._binned[1]
 
+    def local_times(self, bins: Bins, rows: np.ndarray) -> np.ndarray:
+        """Give the times of some `rows` that have one, on the clock of the `bins`."""
+        if not len(rows):
+            return np.empty(0, np.int64)
+        codes, found = self._scale.codes, self._values_for(bins)
+        at = rows if isinstance(codes, slice) else codes[rows]
+        offsets = np.broadcast_to(found.offsets, len(found.ticks))[at]
+        return times.Times(found.ticks[at], found.zone, offsets).on_the_clock(bins.zone)
+
     def warn(self, fault: str) -> None:
         """Name the column in a warning, once however often a call reads it."""
         if fault not in self._said:

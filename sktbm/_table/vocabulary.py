@@ -11,13 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._table.backends import ArrayTable
-from sktbm._table.bins import Bins, check_rule, is_same_rule
+from sktbm._table.bins import Bins, check_rule, is_same_rule, length_of
 from sktbm._table.choice import NEARLY_ALL, choose_bins
 from sktbm._table.column_stats import ColumnStats
 from sktbm._table.encoding import encode
 from sktbm._table.index import Factorized, locate, sort_keys, union
 from sktbm._table.layout import Layout
-from sktbm._table.misreads import find_near_match, have_lost_digits
+from sktbm._table.misreads import (
+    find_near_match,
+    find_new_fraction,
+    have_lost_digits,
+)
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.scales import Column
 from sktbm._tensor.export import index_dtype
@@ -115,7 +119,13 @@ class Vocabulary(NamedTuple):
         if keys.dtype.kind == "f" and self.keys.dtype.kind in "iu":
             keys = _as_ids(keys, warn)
         found = locate(keys, self.keys, f"Column {name!r}, now and in fit")
-        if pair := find_near_match(keys, found >= 0, self.keys):
+        if (fraction := find_new_fraction(keys[found < 0], self.keys)) is not None:
+            warn(
+                "held whole numbers in fit, which were kept as ids, so values such as "
+                f"{spell(fraction)} count as new. If it holds amounts, give it a count "
+                "or edges in bins, and fit again."
+            )
+        elif pair := find_near_match(keys, found >= 0, self.keys):
             warn(
                 "has values that count as new, though most differ from those of fit "
                 f"only in form, as {pair[0]!r} does from {pair[1]!r}. Write them as in "
@@ -171,17 +181,28 @@ def check_bins(bins: Any, layout: Layout) -> dict[int, Any]:
     return rules
 
 
-def settle_bins(table: Table, rules: dict[int, Any]) -> list[Bins | None]:
-    """Give each mode its bins, by its rule or else by its values."""
+def settle_bins(
+    table: Table, rules: dict[int, Any]
+) -> tuple[list[Bins | None], list[int]]:
+    """Give each mode its bins, by its rule or else by its values.
+
+    Second come the modes whose times were put into a week unasked, though they span
+    months.
+    """
     layout = table.layout
     is_open = [rules.get(mode, "") is not None for mode in range(len(layout.modes))]
     all_stats = table.reduce(partial(_column_stats, is_open), itemwise(operator.add))
     bins: dict[int, Bins | None] = {}
+    folded = []
     for group in layout.groups:
         stats = functools.reduce(operator.add, (all_stats[mode] for mode in group))
         what = f"Column {' and '.join(map(repr, layout.names(group)))}"
-        bins |= dict.fromkeys(group, choose_bins(stats, rules.get(group[0]), what))
-    return [bins[mode] for mode in range(len(layout.modes))]
+        chosen = choose_bins(stats, rules.get(group[0]), what)
+        bins |= dict.fromkeys(group, chosen)
+        if chosen and chosen.period == 168 and group[0] not in rules:
+            first, last = stats.readings.get(chosen.form, stats).span
+            folded += group[:1] * (last - first > length_of("3mo"))
+    return [bins[mode] for mode in range(len(layout.modes))], folded
 
 
 def count_columns(table: Table, bins: dict[int, Bins | None]) -> list[Vocabulary]:

@@ -4,36 +4,40 @@ import contextlib
 import functools
 import gc
 import hashlib
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numpy as np
 
 _NEW_HELPERS: list[Callable[..., Any]] = []
 _LOCK = threading.Lock()
-# NumPy's error model spares each division a test for zero. Without numba's runtime a
-# loop cannot allocate, but counts no references and compiles far sooner.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
+# NumPy's error model spares each division a test for zero.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+# Without numba's runtime a loop cannot allocate, but counts no references and compiles
+# far sooner. These are not documented, so a numba may lack them.
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _digest(package: Path) -> str:
+def _digest(package: Traversable) -> str:
+    """Hash the code of a package, which may be in a zip file or have no sources."""
     digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
+    for path in sorted(package.iterdir(), key=lambda path: path.name):
         # An editor's lock file may be a link to nothing.
         with contextlib.suppress(OSError):
-            digest.update(path.read_bytes())
+            if path.name.endswith((".py", ".pyc")):
+                digest.update(path.read_bytes())
+            elif path.is_dir() and path.name != "__pycache__":
+                digest.update(_digest(path).encode())
     return digest.hexdigest()
 
 
 # Taken on import, since the files may be upgraded under a running process.
-_SOURCES = _digest(Path(__file__).parents[1])
+_SOURCES = _digest(resources.files("sktbm"))
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,9 +91,13 @@ def read_only(array: np.ndarray) -> np.ndarray:
 def _compile(loop: Callable[..., Any], cache: bool = True) -> Any:
     import numba.extending
 
-    options: dict[str, Any] = {"nogil": True, **_OPTIONS}
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    options: dict[str, Any] = _OPTIONS | {
+        k: v for k, v in _PRIVATE_OPTIONS.items() if hasattr(known, k)
+    }
     while _NEW_HELPERS:
-        numba.extending.register_jitable(**_OPTIONS)(_NEW_HELPERS.pop())
+        numba.extending.register_jitable(**options)(_NEW_HELPERS.pop())
+    options["nogil"] = True
     try:
         machine_code: Any = numba.njit(loop, cache=cache, **options)
         machine_code.compile = _collector_paused()(machine_code.compile)

@@ -1,5 +1,7 @@
 """The estimators against the paper's formulas, written out densely."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -85,7 +87,9 @@ def test_aggregate_svd_in_several_blocks_with_sums_that_cancel(shape):
 def test_hsc(shape, mode, init, n_iter):
     array = reference.random_tensor(shape, 4)
     mode %= len(shape)
-    model = HSC(3, mode=mode, init=init, n_iter=n_iter, trim_constant=1.4).fit(array)
+    model = HSC(3, mode=mode, init=init, n_iter=n_iter, trim_constant=1.4)
+    with pytest.warns(match="no effect") if init == "vanilla" else nullcontext():
+        model.fit(array)
 
     loads = reference.loads(array, mode)
     trimmed = (loads > 1.4 * loads.mean()) & (init == "hollow")

@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from sktbm import Aggregator, GramEmbedding, HollowSVD, Trimmer
+from sktbm import HSC, Aggregator, GramEmbedding, HollowSVD, Trimmer
 from sktbm.io import from_frame
 from sktbm.metrics import modularity_scorer
 from tests import reference
@@ -118,3 +118,17 @@ def test_true_partition_beats_a_random_one_on_signed_data():
     shuffled = np.random.default_rng(0).permutation(labels[0])
     assert modularity_scorer(Fixed(labels[0]), X) > 0.2
     assert modularity_scorer(Fixed(shuffled), X) < 0.02
+
+
+def test_trimming_nearly_all_names_the_scorer_for_a_search():
+    X = np.random.default_rng(0).random((40, 15, 15)) < 0.1
+    with pytest.warns(UserWarning, match="scoring=modularity_scorer"):
+        Trimmer(0.5).fit(X)
+
+
+@pytest.mark.parametrize("name", ["trim_constant", "rho", "trim_threshold"])
+def test_hsc_says_when_it_does_not_trim(name):
+    X = np.random.default_rng(0).random((40, 15, 15)) < 0.1
+    with pytest.warns(UserWarning, match=f'{name} can have no effect.*init="hollow"'):
+        HSC(**{name: 500}).fit(X)
+    assert not HSC(init="hollow", **{name: 500}).fit(X).trimmed_.any()

@@ -108,8 +108,11 @@ def test_noise_of_a_user_plus_an_item_seldom_gets_a_trait(cut):
 
 @pytest.mark.parametrize("stray", [9_999_999, -1e12, 9000])
 @pytest.mark.parametrize("is_joined", [False, True])
-def test_one_stray_amount_erases_no_trait(table, model, users, stray, is_joined):
-    clean = users[["user", "income"]].astype({"income": float})
+def test_one_stray_amount_erases_no_trait(table, model, stray, is_joined):
+    user = np.arange(60)
+    clean = pd.DataFrame(
+        {"user": user, "income": 2000 * (1 + (user % 3 == 1)) + 7.5 * user}
+    )
     clean = table[COLUMNS].merge(clean) if is_joined else clean
     spoiled = clean.assign(income=clean.income.mask(clean.index == 0, stray))
     expected, found = (model.describe(own).iloc[:, :3] for own in (clean, spoiled))

@@ -12,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from sktbm import TableBlockModel, TensorBlockModel, plot
+from sktbm._algorithms.block_model import search
 from tests.tables import planted
 from tests.tables.shop import COLUMNS, as_pandas, each_library, fit, network, shop
 from tests.tables.test_placing import sessions
@@ -180,3 +181,13 @@ def test_the_picture_of_a_column(model):
     assert [own.get_text() for own in ax.texts] == found.index.tolist()
     with pytest.raises(ValueError, match="Pass column"):
         plot.embedding(model)
+
+
+def test_a_large_table_that_needed_no_pairs_has_points_and_surprises(monkeypatch):
+    monkeypatch.setattr(search, "_GRAM_FIRST_FROM", 0)
+    table = planted.parity(0)[0][["a", "b", "c"]]
+    model = fit(table, None, n_clusters=2)
+    for found in points(model, "a"), points(model, "a", table):
+        assert_allclose(found @ found.loc[0] > 0.5, found.index % 2 == 0)
+    is_odd = table.sum(axis=1) % 2 == 1
+    assert_array_equal(model.explain(table).surprise > 0, is_odd)

@@ -4,6 +4,7 @@ import errno
 import importlib
 import os
 import sys
+import zipfile
 
 import numba
 import numpy as np
@@ -99,3 +100,18 @@ def test_a_loops_own_error_is_not_retried(new_loop):
     with pytest.raises(OSError, match="negative"):
         new_loop()(values)
     assert values[0] == -1
+
+
+def test_a_numba_without_the_private_options(new_loop, monkeypatch):
+    monkeypatch.setattr(compiler, "_PRIVATE_OPTIONS", {"_no_such_option": False})
+    assert count_compilations(new_loop()) == 1
+
+
+def test_a_zipped_install_notices_a_change_in_any_file(tmp_path):
+    digests = set()
+    for constant in 1, 2:
+        with zipfile.ZipFile(path := tmp_path / f"{constant}.zip", "w") as archive:
+            archive.writestr("package/__init__.py", "")
+            archive.writestr("package/inner/constants.py", f"STEP = {constant}")
+        digests.add(compiler._digest(zipfile.Path(path, "package/")))
+    assert len(digests) == 2

@@ -1,5 +1,6 @@
 """High-order spectral clustering."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,9 @@ class HSC(SpectralClusterer):
     mode : int, default=0
         The mode whose slices are the samples. It may be negative.
     init : {"vanilla", "hollow"}, default="vanilla"
-        The Gram matrix that gives the first bases. "vanilla" trims nothing.
-        "hollow" first empties the overloaded slices of `mode`, for every step.
+        The Gram matrix that gives the first bases. "vanilla" trims nothing, and warns
+        if a parameter of trimming is set. "hollow" first empties the overloaded slices
+        of `mode`, for every step.
     n_iter : int, default=1
         The number of HOOI sweeps; it may be 0.
     trim_constant : float or None, default=3.0
@@ -141,6 +143,8 @@ class HSC(SpectralClusterer):
         hollow = self.init == "hollow"
         n_iter = check_integer(self.n_iter, "n_iter", minimum=0)
         rule = check_trim_rule(self).scaled_down(self._exponent, degree=2)
+        if not hollow:
+            self._warn_of_idle_trimming()
         ranks = self._ranks(tensor.shape, mode)
         hooi.check_contraction_size(tensor, ranks)
 
@@ -163,6 +167,19 @@ class HSC(SpectralClusterer):
         points, self._projection = hooi.project(tensor, bases, mode)
         self._bases = bases
         return points
+
+    def _warn_of_idle_trimming(self) -> None:
+        idle = [
+            name
+            for name in ("trim_constant", "rho", "trim_threshold")
+            if getattr(self, name) not in (None, getattr(HSC(), name))
+        ]
+        if idle:
+            warnings.warn(
+                f'With init="vanilla", nothing is trimmed, so {" and ".join(idle)} can '
+                'have no effect. Pass init="hollow" to trim.',
+                stacklevel=5,
+            )
 
     def _embed(self, tensor: Tensor) -> np.ndarray:
         tensor = tensor.scaled_down(self._exponent)

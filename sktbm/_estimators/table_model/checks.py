@@ -1,18 +1,12 @@
-"""Checks of a table's columns, and of the counts asked for them."""
+"""Checks of the counts of clusters that are asked for."""
 
-import warnings
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, is_integer, is_sequence
-from sktbm._table.backends import is_categorical
-from sktbm._table.bins import Bins
-from sktbm._table.choice import NEARLY_ALL
 from sktbm._table.layout import Layout
-from sktbm._table.misreads import have_lost_digits, reading_warning
-from sktbm._table.parts import Table
-from sktbm._table.vocabulary import Vocabulary, count_columns
+from sktbm._table.vocabulary import Vocabulary
 from sktbm._text import counted
 
 
@@ -91,31 +85,6 @@ def check_cut(n_clusters: Any, clusters: TableClusters) -> list[int]:
     return [given.get(layout.group_of(mode), n) for mode, n in enumerate(counts)]
 
 
-def learn_vocabularies(
-    table: Table, bins: list[Bins | None], given: Container[int], is_named: bool
-) -> list[Vocabulary]:
-    """Count each column's own values; the modes in `given` have the user's bins."""
-    layout = table.layout
-    found = count_columns(table, dict(enumerate(bins)))
-    if not found[0].n_rows.any():
-        raise ValueError(
-            "The table has no rows. Check the filter that made it. A stream "
-            "may give its rows only once."
-        )
-    if not found[0].weights.any():
-        raise ValueError(
-            f"The weight column {layout.values!r} is 0 in every row. Choose another, "
-            "or leave out values to count the rows."
-        )
-    # An id that the user names beside several columns stands for a row's thing.
-    are_things = is_named and sum(not column.is_nearly_unique for column in found) > 1
-    for mode, (column, vocabulary) in enumerate(zip(layout.modes, found, strict=True)):
-        is_label = is_categorical(table.head, column)
-        if fault := _find_fault(vocabulary, mode in given, is_label, are_things):
-            warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
-    return found
-
-
 def limit_counts(
     counts: list[Any], vocabularies: list[Vocabulary], layout: Layout, is_one: bool
 ) -> list[Any]:
@@ -131,60 +100,3 @@ def limit_counts(
                 )
             limited[mode] = seen.size
     return limited
-
-
-def warn_of_sessions(clusters: TableClusters) -> None:
-    """Warn where a cycle of time has so many clusters that each is a moment."""
-    for mode, column in enumerate(clusters.layout.modes):
-        times, count = clusters.vocabularies[mode], clusters.counts[mode]
-        is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
-        # More than the screen can count, where no labelling paid, are moments too.
-        most = 8 if clusters.model.has_parts(mode) else max(times.size / 4, 24)
-        if is_cycle and clusters.asked[mode] == "auto" and count > most:
-            warnings.warn(
-                f"Column {column!r} has {count} clusters for its {times.size} bins. "
-                "Rows that come in sessions do that, since one spills into the next "
-                "bin, and the other columns' clusters may then only tell who came at "
-                "the same moment. Keep one time per session, give the column coarser "
-                "bins, or leave it out of columns.",
-                stacklevel=3,
-            )
-
-
-def _find_fault(
-    seen: Vocabulary, has_rule: bool, is_label: bool, are_things: bool
-) -> str | None:
-    """Say why a column will not help, and what to do."""
-    if have_lost_digits(seen.keys):
-        return (
-            "is kept as ids, but holds floats too large to keep every digit, so ids "
-            "may have merged. Read it as nullable integers or as text, or give it a "
-            "count in bins if it holds amounts."
-        )
-    if seen.size == 1:
-        return (
-            f"has only one {'value' if seen.bins is None else 'bin'}, {seen.name(0)}, "
-            "so it tells nothing about the others. Leave it out of columns."
-        )
-    is_kept = seen.bins is None and not has_rule
-    if is_kept and (message := reading_warning(seen.keys, seen.n_rows[:-1], is_label)):
-        return message
-    if seen.is_nearly_unique and not are_things:
-        return (
-            f"has a new value in nearly every row: {seen.size:,} in "
-            f"{counted(int(seen.n_rows.sum()), 'row')}. Values are grouped by the rows "
-            "that they recur in, so leave it out of columns, or coarsen it, as with "
-            "bins."
-        )
-    is_length = seen.bins and seen.bins.kind == "times" and not seen.bins.period
-    if (
-        is_length
-        and not has_rule
-        and seen.n_rows[:-1].max() > NEARLY_ALL * seen.n_rows.sum()
-    ):
-        return (
-            f"has nearly all its rows in one bin, as its times reach from "
-            f"{seen.name(0)} to {seen.name(len(seen.keys) - 1)}. Remove stray times, "
-            "or give it bins."
-        )
-    return None

@@ -10,13 +10,17 @@ from sklearn.utils import Tags
 
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_option
-from sktbm._estimators.table_model import checks
+from sktbm._estimators.table_model import checks, columns
 from sktbm._estimators.table_model.description import TableDescription
 from sktbm._estimators.table_model.editing import TableEditing
 from sktbm._estimators.table_model.fitting import fit_clusters
 from sktbm._estimators.table_model.monitoring import TableMonitoring
 from sktbm._estimators.table_model.neighbours import TableNeighbours
-from sktbm._estimators.table_model.warm_start import check_same_bins, check_same_layout
+from sktbm._estimators.table_model.warm_start import (
+    check_same_bins,
+    check_same_layout,
+    warn_of_lost_clusters,
+)
 from sktbm._estimators.tensor_output import WrappedOutput
 from sktbm._explain import tables
 from sktbm._table.containers import as_frame
@@ -44,7 +48,7 @@ class _LazyOutput:
             `set_output`, the index is kept. For Dask, the result is a Dask array, or
             with `set_output` a Dask DataFrame.
         """
-        clusters, table = self._read(X, weighted=False)
+        clusters, table = self._read(X := as_frame(X), weighted=False)
         dtype: Any
         of_rows, dtype = clusters.of_rows, np.intp
         if self._gives_points():
@@ -53,8 +57,8 @@ class _LazyOutput:
             return WrappedOutput.transform(self, X, result=of_rows(table.part))
         names = self.get_feature_names_out()
         like = np.empty((0, len(names)), dtype)
-        as_frame = WrappedOutput.transform(self, like, result=like) is not like
-        return table.map_rows(of_rows, like, names if as_frame else None)
+        is_frame = WrappedOutput.transform(self, like, result=like) is not like
+        return table.map_rows(of_rows, like, names if is_frame else None)
 
     def fit_transform(self: Any, X: Any, y: Any = None) -> Any:
         """Fit to `X` and transform it.
@@ -258,14 +262,18 @@ class TableBlockModel(
         rules = check_bins(self.bins, layout)
         if earlier:
             check_same_bins(rules, self._bins, earlier)
-            bins = [own.bins for own in earlier.vocabularies]
+            bins, folded = [own.bins for own in earlier.vocabularies], list[int]()
         else:
-            bins = settle_bins(table, rules)
-        counted = checks.learn_vocabularies(
+            bins, folded = settle_bins(table, rules)
+        counted = columns.learn_vocabularies(
             table, bins, rules, self.columns is not None
         )
+        columns.warn_of_blank_rows(frame, layout, counted)
         clusters = fit_clusters(self, table, counted, counts, earlier)
-        checks.warn_of_sessions(clusters)
+        columns.warn_of_sessions(clusters)
+        columns.warn_of_seasons(table, clusters.vocabularies, folded)
+        if earlier:
+            warn_of_lost_clusters(earlier, clusters)
         binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}
         kept, library = [c for c in layout.modes if c not in binned], library_of(X)
         self._finish_fit(

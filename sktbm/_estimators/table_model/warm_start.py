@@ -1,5 +1,6 @@
 """What a table model takes over from its last fit: bins, clusters and their numbers."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout
 from sktbm._table.vocabulary import Vocabulary, check_bins
+from sktbm._text import counted
+
+# A month never has so few of the rows of the last, for the values that it still has.
+_FAR_FEWER = 0.75
 
 
 def check_same_layout(layout: Layout, earlier: Layout, is_named: bool) -> None:
@@ -89,6 +94,37 @@ def inherit_numbers(
     new = by_share[found[by_share] < 0]
     found[new] = n_used + np.arange(len(new))
     return found
+
+
+def warn_of_lost_clusters(earlier: TableClusters, clusters: TableClusters) -> None:
+    """Warn where a warm start has ended clusters that it had too few rows to judge."""
+    layout = clusters.layout
+    before, now = (
+        int(own.vocabularies[0].n_rows.sum()) // len(layout.groups[0])
+        for own in (earlier, clusters)
+    )
+    ended = {}
+    for mode, *_ in layout.groups:
+        lost = np.setdiff1d(earlier.numbers_of(mode), clusters.numbers_of(mode))
+        # Clusters are meant to end if fewer were asked for, or each is one value.
+        asked = clusters.asked[mode] or 0
+        is_free = isinstance(asked, str) or asked >= earlier.counts[mode]
+        kept = len(clusters.labels[mode]) / len(earlier.labels[mode])
+        if (
+            len(lost)
+            and is_free
+            and now < _FAR_FEWER * before * np.clip(kept, 1 / 3, 1)
+        ):
+            ended[layout.modes[mode]] = lost.tolist()
+    if ended:
+        warnings.warn(
+            f"This warm start has {counted(now, 'row')}, after {before:,}, and ends "
+            f"the clusters {ended!r}, whose numbers and names will not come back. So "
+            "few rows may just fail to show them. To keep them, go back to a stored "
+            "copy of the model, and refit it on these rows together with earlier ones; "
+            "or only place the new values, with members(column, frame).",
+            stacklevel=3,
+        )
 
 
 def _changed(name: str) -> ValueError:

@@ -4,6 +4,7 @@ from itertools import starmap
 
 from sktbm._algorithms.block_model.fitted.lifts import to_lifts
 from sktbm._explain.report.sections import Cluster, Sections
+from sktbm._table.bins import Bins
 
 _MOST_CLEAREST, _MOST_OF_A_COLUMN = 4, 3
 # Below this typical lift, the clusters are called weak.
@@ -92,3 +93,9 @@ def nearly_unique(sections: Sections) -> list[int]:
     """List the columns that are like the ids of rows."""
     vocabularies = sections.clusters.vocabularies
     return [mode for mode, values in enumerate(vocabularies) if values.is_nearly_unique]
+
+
+def binned_times(sections: Sections) -> list[tuple[int, Bins]]:
+    """List the columns of times with their bins, which decide what can be seen."""
+    vocabularies = enumerate(sections.clusters.vocabularies)
+    return [(m, v.bins) for m, v in vocabularies if v.bins and v.bins.kind == "times"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._extras import import_extra
-from sktbm._table.backends import ArrayTable, read_numbers
+from sktbm._table.backends import ArrayTable, as_narwhals, read_numbers
 from sktbm._table.column_stats import ColumnStats
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.scales import Column
@@ -60,7 +60,7 @@ def as_numbers(column: Column) -> np.ndarray | None:
         return numbers
     if not isinstance(table, ArrayTable):
         nw = import_extra("narwhals", "frames")
-        series = nw.from_native(table[name], series_only=True)
+        series = as_narwhals(table, name)
         if series.dtype.is_float():
             return np.asarray(series.to_numpy(), np.float64)
         # A categorical type declares even numbers to be labels.

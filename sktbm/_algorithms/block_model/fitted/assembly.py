@@ -197,6 +197,8 @@ class Assembly:
 
     def _basis(self, group: Group, rng: np.random.Generator) -> np.ndarray:
         rows, _ = self.problem.paired(group).adjacency(group)
+        if not rows.nnz:
+            return np.zeros((rows.shape[0], 0), np.float16)
         if group in self.outcome.spectra:
             return partner_basis(self.outcome.spectra[group][1], rows.sum(axis=1))
         # The search needed none, as no pair showed anything or there are no clusters.

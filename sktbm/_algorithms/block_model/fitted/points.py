@@ -119,5 +119,7 @@ def partner_means(
     means = np.empty((size, ends[-1]), dtype=np.float32)
     for rows, basis, start, end in zip(pairs, bases, ends, ends[1:], strict=False):
         sums = product(rows, basis.astype(np.float32, order="C"), n_threads)
-        means[:, start:end] = unit_rows(sums)
+        means[:, start:end] = unit_rows(
+            sums / np.maximum(rows.sum(axis=1), 1e-30)[:, None]
+        )
     return means
