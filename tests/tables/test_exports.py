@@ -128,6 +128,12 @@ def test_blank_rows(table, convert, gap):
     assert not said(lambda: fit(convert(scattered)))
 
 
+def test_a_row_of_totals(table):
+    total = pd.DataFrame({"item": ["Total"], "paid": [table.paid.sum()]})
+    messages = said(lambda: fit(pd.concat([table, total]), values="paid"))
+    assert "as much 'paid' as all the others" in messages[0]
+
+
 @pytest.mark.skipif(not hasattr(pa, "decimal32"), reason="New in PyArrow 19.")
 @pytest.mark.parametrize("kind", ["decimal32", "decimal64"])
 @pytest.mark.parametrize("in_pandas", [False, True])

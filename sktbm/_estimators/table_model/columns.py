@@ -42,6 +42,12 @@ def learn_vocabularies(
             f"The weight column {layout.values!r} is 0 in every row. Choose another, "
             "or leave out values to count the rows."
         )
+    if layout.values is not None and any(map(_has_total, found)):
+        warnings.warn(
+            f"One row has as much {layout.values!r} as all the others together. If it "
+            "is a spreadsheet's total, drop it.",
+            stacklevel=3,
+        )
     # An id that the user names beside several columns stands for a row's thing.
     are_things = is_named and sum(not column.is_nearly_unique for column in found) > 1
     for mode, (column, vocabulary) in enumerate(zip(layout.modes, found, strict=True)):
@@ -101,6 +107,12 @@ def _count_blank(found: list[Vocabulary], blanks: list[Any], part: Part) -> int:
     for column in part.layout.modes[len(found) :]:
         rows = rows[list(map(_is_blank, take(part.table, column, rows)))]
     return len(rows)
+
+
+def _has_total(seen: Vocabulary) -> bool:
+    """Tell whether one of many rows has a value of its own, and half the weight."""
+    is_half = np.isclose(2 * seen.weights, seen.weights.sum(), rtol=1e-6, atol=0)
+    return bool(seen.n_rows.sum() > 20 and (is_half & (seen.n_rows == 1)).any())
 
 
 def _is_blank(value: Any) -> bool:
