@@ -66,7 +66,7 @@ def compare(table, binned, repeats):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=3_000_000)
-    parser.add_argument("--repeats", type=int, default=6)
+    parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
     rows = [
         {"table": name} | compare(table, binned, args.repeats)

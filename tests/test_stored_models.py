@@ -25,7 +25,9 @@ STORED = Path(__file__).parent / "stored"
 
 def assert_old_results(model, actual, expected):
     for name, value in expected.items():
-        assert_allclose(actual[name], value, atol=1e-9, err_msg=f"{model}: {name}")
+        # Points and surprises are computed in 32 bits or fewer.
+        atol = 2e-3 if name[:2] in ("3,", "5,", "6,") else 1e-9
+        assert_allclose(actual[name], value, atol=atol, err_msg=f"{model}: {name}")
 
 
 def results(model, X):
@@ -97,14 +99,25 @@ def test_tasks_of_a_lazy_table_and_functions_that_moved():
     assert functions == [getattr(sktbm.io, own.__name__) for own in functions]
 
 
-def table_results(model, columns):
+def has_points(path):
+    return not path.name.startswith(("tables_0.3", "tables_0.4", "tables_0.5.0.dev0"))
+
+
+def table_results(model, columns, has_points=True):
     table = pd.DataFrame(columns)
     frames = model.summary(), model.blocks(), model.members("a", table)
+    if has_points:
+        frames += (
+            model.explain(table),
+            model.compare(table.assign(a=np.roll(table.a, 1))),
+            model.embedding("a", table),
+            model.similar("a", 3, 100).sort_values("a"),
+        )
     return {
         "transform": model.transform(table),
         "score_samples": model.score_samples(table),
         **{
-            f"{place}, {name}": frame[name].to_numpy(float)
+            f"{place}, {name}": frame[name].to_numpy(float, na_value=np.nan)
             for place, frame in enumerate(frames)
             for name in frame.select_dtypes("number")
         },
@@ -116,7 +129,7 @@ def test_stored_table_models_give_their_old_results(path):
     columns, pairs = pickle.loads(gzip.decompress(path.read_bytes()))
     assert pairs
     for model, expected in pairs:
-        found = table_results(model, columns)
+        found = table_results(model, columns, has_points(path))
         if path.name < "tables_0.5":
             # Their `members(column, frame)` disagreed with `members(column)`.
             expected = {k: v for k, v in expected.items() if not k.startswith("2, ")}
@@ -149,9 +162,11 @@ def test_stored_table_models_answer_later_questions_or_ask_for_a_refit(path):
             partial(model.similar, "a", 3),
         )
         for ask in questions:
-            if path.name.startswith(("tables_0.3", "tables_0.4", "tables_0.5.0.dev0")):
+            if not has_points(path):
                 with pytest.raises(ValueError, match="Refit"):
                     ask()
+        if has_points(path) and model is pairs[1][0]:
+            assert "regulars" in set(model.summary().name)
         model.set_params(warm_start=True).fit(table)
         assert all(len(ask()) for ask in questions)
 
@@ -182,7 +197,9 @@ if __name__ == "__main__":
     )
     models = [
         fit(table, ["a", "item", "when", "price"]),
-        fit(table, ["a", "item"], n_clusters=6),
+        fit(table, ["a", "item"], n_clusters=6)
+        .merge("a", [[1, 4]])
+        .rename("a", {1: "regulars"}),
         fit(table, ["a", "b", "when"], values="price", bins={"when": "1w"}, **shared),
     ]
     pairs = [(model, table_results(model, columns)) for model in models]

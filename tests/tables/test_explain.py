@@ -166,3 +166,14 @@ def test_the_manuals_recipe_keeps_results_on_their_dask_rows(table, model, chang
     assert_allclose(scored.score, model.score_samples(scored))
     found = model.explain(frame).compute()
     assert_allclose(found.surprise, model.explain(found[COLUMNS]).surprise)
+
+
+def test_the_values_of_a_small_column_without_clusters_are_told_apart():
+    rng = np.random.default_rng(0)
+    user = rng.integers(60, size=2500)
+    table = pd.DataFrame(
+        {"user": user, "band": 3 * (user % 3) + rng.integers(4, size=2500)}
+    )
+    model, spoiled = fit(table, None), table.assign(band=(table.band + 4) % 10)
+    usual, odd = (model.explain(own).surprise for own in (table, spoiled))
+    assert usual.median() < 0 < odd.median()

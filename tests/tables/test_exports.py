@@ -123,7 +123,7 @@ def test_blank_rows(table, convert, gap):
         )
     )
     assert "blank in every column of 7 rows" in message
-    assert not said(lambda: fit(convert(rows.assign(paid=1))))
+    assert not said(lambda: fit(convert(rows.assign(paid=1, note=None))))
     scattered = table[COLUMNS].mask(table.index.to_numpy()[:, None] % 50 == [0, 1, 2])
     assert not said(lambda: fit(convert(scattered)))
 

@@ -95,6 +95,19 @@ class TableBlockModel(
     scikit-learn's splitters work on any table in memory. It needs the extra
     ``sktbm[frames]``.
 
+    ==================================  ==================================
+    question                            method
+    ==================================  ==================================
+    What are the groups?                `report`, `summary`, `blocks`
+    Which is this value, or row, in?    `members`, `transform`
+    What sets a group apart?            `describe`
+    Can I have fewer, or my own?        `cut`, `merge`, `rename`
+    Why is this row odd?                `explain`
+    What changed?                       `compare`
+    What is like this value?            `similar`, `embedding`
+    Do the groups hold on new rows?     `score`, `score_samples`
+    ==================================  ==================================
+
     A missing value is a value of its own, and no row is ever dropped. A *lift* says how
     many times as often something occurs as it would if the columns were independent.
 

@@ -18,6 +18,7 @@ _LONGEST_COLUMN, _LONGEST_CATEGORIES = 40, 80
 _N_COLOURS = 6
 # A heading is true of this share of a cluster's rows, and at most that of the others.
 _NEARLY_ALL, _FEW = 0.85, 0.25
+# Ids say so little that even this lift is a better name. A code is "7" or "store 7".
 _FAINT_LIFT = 1.01
 _CODE = re.compile(r"(\S+ )?\S*\d\S*")
 _CYCLES = {

@@ -115,7 +115,7 @@ class Assembly:
             return pair._replace(modes=(first, second), habits=habits)
 
         return Profiles(
-            [narrowed(self._on_all(labels[m], m, -1)) for m in self.places],
+            [narrowed(self._on_all(found.labels[m], m, -1)) for m in self.places],
             [self._on_all(found.totals[m], m, 0) for m in self.places],
             list(map(on_callers, found.pairs)),
         )

@@ -149,6 +149,11 @@ class Profiles(NamedTuple):
         cls, tensor: Tensor, unit: float, labels: Labels, pairs: list[tuple[int, int]]
     ) -> "Profiles":
         """Count the events of some `pairs` of modes, where one weighs `unit`."""
+        # A few answers that got one leaf may still differ, as those of a survey do.
+        labels = [
+            own if own.any() or len(own) > _MOST_LEAVES else np.arange(len(own))
+            for own in labels
+        ]
         here = tensor.in_memory_up_to()
         here = here if isinstance(here, MemoryTensor) else here.sample(_FETCHED)
 
