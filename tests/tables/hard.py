@@ -142,6 +142,23 @@ def a_partner_for_each_value(rng):
     return frame, {}, dict(frame.items())
 
 
+def a_dozen_departments(rng):
+    """Nearly every user has been to each, so the few gaps stand out."""
+    user = zipf(rng, 600, 60_000, 0.8)
+    kind = np.where(rng.random(len(user)) < 0.4, user, rng.integers(4, size=len(user)))
+    department = kind % 4 + 4 * rng.integers(3, size=len(user))
+    frame = pd.DataFrame({"user": user, "department": department})
+    return frame, {}, dict((frame % 4).items())
+
+
+def busy_users_and_departments(rng):
+    """The busiest users have bought every item of their kind, and are no other kind."""
+    frame = a_dozen_departments(rng)[0]
+    item = events(rng, len(frame), 1, 80, 0.85)["item"]
+    frame["item"] = (item + frame["user"] % 4) % 80
+    return frame, {}, dict((frame % 4).items())
+
+
 def noise_long_tail_amounts(rng):
     return _nothing(priced(rng, events(rng, 200_000, 2000, 500, 0, 1)))
 
@@ -217,6 +234,8 @@ CASES = [
     survey_with_a_blank_row,
     survey_by_rows,
     a_partner_for_each_value,
+    a_dozen_departments,
+    busy_users_and_departments,
     noise_long_tail_amounts,
     noise_long_tail_repeats,
     noise_distinct_pairs,

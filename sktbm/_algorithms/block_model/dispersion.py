@@ -23,6 +23,8 @@ _LEAST_SHARE = 1e-6
 _DEVIANCE_FROM = 0.05
 # The prior weighs as much as this many cells.
 _PRIOR_CELLS = 4
+# The clusters explain some empty cells, so this share of their dispersion must do.
+_GAPS = 0.4
 
 
 class Dispersion:
@@ -65,7 +67,7 @@ class Dispersion:
         self.step, self.mean_entry = step, self.total / tensor.n_entries
         self.floor = max(
             min(step, self.of_independence) if prior is None else step,
-            (tensor.least_magnitude if step else self.mean_entry) * (1 - fill),
+            tensor.least_magnitude * (1 - fill) if step else self._of_gaps(fill),
             _LEAST_SHARE * tensor.value_range[1],
         )
         self.prior = self.of_independence if prior is None else prior
@@ -73,6 +75,15 @@ class Dispersion:
         if not diagonals and fill > _DEVIANCE_FROM:
             activities = sum(map(np.sum, map(xlogy, tensor.degrees, shares)))
             self.logs = tensor.reduce_entries(_sum_xlogx) - activities
+
+    def _of_gaps(self, fill: float) -> float:
+        """Give the least dispersion of weights that leave so many cells empty.
+
+        With less, a gap in a nearly full pair would look impossible, and pay for a
+        cluster.
+        """
+        n_events = -math.log1p(-fill) if fill < 1 - _LEAST_SHARE else math.inf
+        return self.mean_entry * max(1 - fill, _GAPS * fill / n_events)
 
     @property
     def n_events(self) -> float:

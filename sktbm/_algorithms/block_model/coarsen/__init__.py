@@ -73,5 +73,8 @@ def coarsen(
     linkage, count = ward(centres, sizes), group.given or most
     if group.n_clusters == "auto":
         n_supported = 1 if is_unfinished else supported_count(problem, fit, group)
-        count = readable_count(linkage, centres, sizes, n_supported, n_before)
+        masses = np.zeros(len(sizes))
+        for place, axis, _ in problem.roles(group):
+            masses += np.bincount(labels, problem.relations[place].shares[axis])
+        count = readable_count(linkage, centres, sizes, masses, n_supported, n_before)
     return Tree(memberships, overlap, parts, linkage, min(count, most))

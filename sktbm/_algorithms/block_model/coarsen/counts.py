@@ -20,8 +20,9 @@ _ELBOW = 0.1
 # the median leaf. If all are, but for this share, the data are a true block model. In
 # real data they fade out.
 _DECISIVE, _STRAYS = 1.5, 0.1
-# Even then, a split's sides must lie this far apart, squared.
-_LEAST_SQUARE = 0.02
+# Even then, a split's sides must lie this far apart, squared: the first if they are
+# about as busy, and the second if one is three times as busy as the other.
+_LEAST_SQUARES = 0.02, 0.2
 # So few leaves cannot show a trend, and are easy to read anyway.
 _FEW = 8
 
@@ -56,6 +57,7 @@ def readable_count(
     linkage: np.ndarray,
     centres: np.ndarray,
     sizes: np.ndarray,
+    masses: np.ndarray,
     n_supported: int,
     n_before: int,
 ) -> int:
@@ -74,17 +76,20 @@ def readable_count(
         distances = np.sort(cdist(centres[:256], centres), axis=1)
         if np.median(distances[:, 1] - 0.7 * distances[:, 3]) < 0:
             return elbow
-    # Among very many events, the weighing itself leaves differences that pay.
-    n_close = np.cumprod(heights < _LEAST_SQUARE * _pair_sizes(linkage, sizes)).sum()
+    # The weighing itself leaves differences that pay, and sets the busiest apart.
+    sides = _side_sums(linkage, sizes)
+    activities = np.sort(_side_sums(linkage, masses) / sides, axis=1) + 1e-300
+    least = np.interp(activities[:, 1] / activities[:, 0], [1.5, 3], _LEAST_SQUARES)
+    n_close = np.cumprod(heights * (1 / sides).sum(axis=1) < least).sum()
     return max(elbow, min(n_supported, len(sizes) - int(n_close)))
 
 
-def _pair_sizes(linkage: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Give each merge's height over the squared distance between its two sides."""
-    nodes, children = sizes.tolist(), linkage[:, :2].astype(np.intp)
+def _side_sums(linkage: np.ndarray, of_leaves: np.ndarray) -> np.ndarray:
+    """Add up a figure over the leaves on the two sides of each merge."""
+    nodes, children = of_leaves.tolist(), linkage[:, :2].astype(np.intp)
     for left, right in children.tolist():
         nodes.append(nodes[left] + nodes[right])
-    return 1 / (1 / np.take(nodes, children)).sum(axis=1)
+    return np.take(nodes, children)
 
 
 def capped(
