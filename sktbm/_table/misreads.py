@@ -61,6 +61,10 @@ def reading_warning(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str
 
 def time_warning(name: Hashable, numbers: np.ndarray) -> str | None:
     """Recognise Unix times and spreadsheet serials, by some of their sorted values."""
+    column = "column"
+    if numbers.dtype.kind in "OU":
+        # They may have been read as text, or come from a database as decimals.
+        numbers, column = _as_numbers(numbers), "pandas.to_numeric(column)"
     if (
         len(numbers) < 2
         or numbers.dtype.kind not in "iuf"
@@ -89,10 +93,18 @@ def time_warning(name: Hashable, numbers: np.ndarray) -> str | None:
             return None
         what, options = "a spreadsheet's dates", "unit='D', origin='1899-12-30'"
     return (
-        f"looks like {what}, such as {spell(ends[0])}, but is read as plain numbers. "
-        f"Convert it, as with pandas.to_datetime(column, {options}). To keep it so, "
-        "give it None or a count in bins."
+        f"looks like {what}, such as {spell(ends[0])}, but is not read as times. "
+        f"Convert it, as with pandas.to_datetime({column}, {options}). To keep it "
+        "so, give it None or a count in bins."
     )
+
+
+def _as_numbers(keys: np.ndarray) -> np.ndarray:
+    """Read text or decimals, unless one of them is no number."""
+    try:
+        return np.asarray_chkfinite(keys[keys != ""], np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return np.empty(0)
 
 
 def padding_warning(keys: np.ndarray) -> str | None:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pytest
 from numpy.testing import assert_array_equal
 
+from tests.tables import hard
 from tests.tables.shop import COLUMNS, LIBRARIES, each_library, fit, shop
 from tests.tables.test_findings import words
 
@@ -58,9 +59,19 @@ def test_times_as_numbers_come_with_their_conversion(table, name, write, options
     assert not said(lambda: fit(rows, None, bins={name: 5}))
 
 
+@pytest.mark.parametrize("write", [str, Decimal])
+def test_times_as_text_or_decimals_come_with_their_conversion(table, write):
+    hours = table.when.dt.floor("h")
+    rows = table[COLUMNS[:2]].assign(sold=seconds(hours).map(write))
+    (message,) = said(lambda: fit(rows, None))
+    assert "pandas.to_datetime(pandas.to_numeric(column), unit='s')" in message
+    assert (pd.to_datetime(pd.to_numeric(rows.sold), unit="s") == hours).all()
+
+
 @pytest.mark.parametrize(
     "columns",
     [
+        lambda user: {"account": (1_700_000_000 + user).astype(str)},
         lambda user: {"account": 1_700_000_000 + user},
         lambda user: {"user_id": 1_700_000_000 + 100_003 * user},
         lambda user: {"phone": 10**9 + 16_000_057 * user},
@@ -89,6 +100,14 @@ def test_hidden_seasons_draw_bins_that_show_them(convert, n_years, rule):
     assert "times in at are taken as hours of the week, so changes over" in words(
         report
     )
+
+
+def test_sessions_within_seasons_draw_one_warning():
+    rng = np.random.default_rng(0)
+    rows = hard.noise_sessions(rng)[0]
+    rows["time"] += rng.integers(8, size=300)[rows["item"]] * 13 * 7 * DAY
+    (message,) = said(lambda: fit(rows, None))
+    assert "seasons or years that 'item' follows" in message
 
 
 def test_years_without_seasons_draw_no_warning():

@@ -194,5 +194,7 @@ def test_other_bad_input_is_named(table, model, users):
         model.describe(users.set_index("user"))
     with pytest.raises(TypeError, match=r"'user'.*numbers and text"):
         model.describe(users.astype({"user": str}))
+    with pytest.warns(UserWarning, match="None of the values of 'user', such as 100"):
+        assert model.describe(users.assign(user=users.user + 100)).empty
     with pytest.raises(ValueError, match="no column 'town'"):
         model.report(table, labels={"item": "town"}, lookups=[users])

@@ -65,20 +65,40 @@ def learn_vocabularies(
     return found
 
 
-def warn_of_seasons(
-    table: Table, vocabularies: list[Vocabulary], modes: list[int]
-) -> None:
-    """Warn where hours of the week, which were not asked for, hide the calendar."""
-    for mode in modes:
-        if found := hidden_calendar(table, vocabularies, mode):
-            column, other = table.layout.names([mode, found[0]])
-            warnings.warn(
-                f"Column {column!r} is binned by the hour of the week, which hides the "
-                f"seasons or years that {other!r} follows. To see them, pass "
-                f"bins={{{column!r}: {found[1]!r}}}. To keep the hours, pass "
-                f"bins={{{column!r}: 'hour_of_week'}}.",
-                stacklevel=3,
-            )
+def warn_of_times(table: Table, clusters: TableClusters, folded: list[int]) -> None:
+    """Warn of bins that mislead; those of the `folded` modes were not asked for."""
+    for mode, column in enumerate(table.layout.modes):
+        hidden = mode in folded and _hidden_seasons(table, clusters, mode)
+        # Bins that show the seasons are too coarse for sessions, so they mend both.
+        if fault := hidden or _sessions(clusters, mode):
+            warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
+
+
+def _hidden_seasons(table: Table, clusters: TableClusters, mode: int) -> str | None:
+    if not (found := hidden_calendar(table, clusters.vocabularies, mode)):
+        return None
+    column, other = table.layout.names([mode, found[0]])
+    return (
+        "is binned by the hour of the week, which hides the seasons or years that "
+        f"{other!r} follows. To see them, pass bins={{{column!r}: {found[1]!r}}}. To "
+        f"keep the hours, pass bins={{{column!r}: 'hour_of_week'}}."
+    )
+
+
+def _sessions(clusters: TableClusters, mode: int) -> str | None:
+    """Recognise a cycle of time with so many clusters that each is a moment."""
+    times, count = clusters.vocabularies[mode], clusters.counts[mode]
+    is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
+    # More than the screen can count, where no labelling paid, are moments too.
+    most = 8 if clusters.model.has_parts(mode) else max(times.size / 4, 24)
+    if not (is_cycle and clusters.asked[mode] == "auto" and count > most):
+        return None
+    return (
+        f"has {count} clusters for its {times.size} bins. Rows that come in sessions "
+        "do that, since one spills into the next bin, and the other columns' clusters "
+        "may then only tell who came at the same moment. Keep one time per session, "
+        "give the column coarser bins, or leave it out of columns."
+    )
 
 
 def warn_of_blank_rows(frame: Any, layout: Layout, found: list[Vocabulary]) -> None:
@@ -117,24 +137,6 @@ def _has_total(seen: Vocabulary) -> bool:
 
 def _is_blank(value: Any) -> bool:
     return not value.strip() if isinstance(value, str) else spell(value) == MISSING
-
-
-def warn_of_sessions(clusters: TableClusters) -> None:
-    """Warn where a cycle of time has so many clusters that each is a moment."""
-    for mode, column in enumerate(clusters.layout.modes):
-        times, count = clusters.vocabularies[mode], clusters.counts[mode]
-        is_cycle = times.bins and times.bins.kind == "times" and times.bins.period
-        # More than the screen can count, where no labelling paid, are moments too.
-        most = 8 if clusters.model.has_parts(mode) else max(times.size / 4, 24)
-        if is_cycle and clusters.asked[mode] == "auto" and count > most:
-            warnings.warn(
-                f"Column {column!r} has {count} clusters for its {times.size} bins. "
-                "Rows that come in sessions do that, since one spills into the next "
-                "bin, and the other columns' clusters may then only tell who came at "
-                "the same moment. Keep one time per session, give the column coarser "
-                "bins, or leave it out of columns.",
-                stacklevel=3,
-            )
 
 
 def _find_fault(

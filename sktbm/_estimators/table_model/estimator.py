@@ -283,8 +283,7 @@ class TableBlockModel(
         )
         columns.warn_of_blank_rows(frame, layout, counted)
         clusters = fit_clusters(self, table, counted, counts, earlier)
-        columns.warn_of_sessions(clusters)
-        columns.warn_of_seasons(table, clusters.vocabularies, folded)
+        columns.warn_of_times(table, clusters, folded)
         if earlier:
             warn_of_lost_clusters(earlier, clusters)
         binned = {c: own for c, own in zip(layout.modes, bins, strict=True) if own}

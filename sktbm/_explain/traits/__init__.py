@@ -1,6 +1,7 @@
 """What sets each cluster apart in the columns that were not fitted."""
 
 import operator
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from functools import reduce
@@ -85,6 +86,13 @@ def find_traits(
     labels = list(map(clusters.of_values, seen, modes))
     if not features or not seen[0].weights.any():
         return []
+    if len(modes) < len(clusters.labels) and max(map(np.max, labels)) < 0:
+        warnings.warn(
+            f"None of the values of {names[0]!r}, such as {seen[0].name(0)}, is one "
+            f"that fit saw, such as {fitted[0].name(0)}, so there is nothing to "
+            "describe. Write the key as in the training table.",
+            stacklevel=4,
+        )
     # Counts stand for their rows. An amount has any unit, so a typical one counts 1.
     totals = seen[0].weights
     unit = 1.0 if (totals % 1 == 0).all() else totals.sum() / seen[0].n_rows.sum()
