@@ -14,6 +14,8 @@ from sktbm._text import MISSING, shorten, spell
 _MEMBERS_LISTED = 5
 _LONGEST_MEMBER = 60
 _LONGEST_NAME = 40
+# Kinds of things that make up less of a cluster than this do not say what it is.
+_LEAST_NAMED = 0.1
 
 
 class Member(NamedTuple):
@@ -30,6 +32,8 @@ class Description(NamedTuple):
     name: str
     members: list[str]
     n_others: int
+    # What comes before the members in the name.
+    prefix: str
 
 
 def describe(
@@ -82,10 +86,13 @@ def describe_groups(
         named = named[: 1 + is_short]
         # A stretch is our own text, and would lose its sense if it were cut.
         longest = _LONGEST_MEMBER if vocabulary.bins else _LONGEST_NAME
-        name = ", ".join(shorten(own.text, longest) for own in named)
+        n_listed = sum(own.size for own in members)
+        is_mixed = bool(texts) and 2 * len(members) < n_listed < _LEAST_NAMED * size
+        prefix = "mixed: " * is_mixed
+        name = prefix + ", ".join(shorten(own.text, longest) for own in named)
         name += _more(size - sum(own.size for own in named))
         shown = [shorten(own.text, _LONGEST_MEMBER) for own in members]
-        described.append(Description(name, shown, size - sum(m.size for m in members)))
+        described.append(Description(name, shown, size - n_listed, prefix))
     return described
 
 

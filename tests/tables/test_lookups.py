@@ -163,6 +163,29 @@ def test_a_gap_neither_leads_nor_names(table, users):
     assert "missing" not in str(model.report(joined, by="all"))
 
 
+def test_ids_are_introduced_by_a_trait_that_says_more_than_their_partners():
+    rows = events(np.random.default_rng(0), 60_000, 800, 80, 0.25)
+    model, user = fit(rows, ["user", "item"]), np.arange(800)
+    people = pd.DataFrame({"user": user, "age": np.where(user % 8, "25", "65+")})
+    goods = pd.DataFrame(
+        {"item": range(80), "goods": ["tea", "ale", "oil", "ink"] * 20}
+    )
+    options = {"by": ["age"], "labels": {"item": "goods"}, "lookups": [people, goods]}
+    text = Parsed(model.report(rows, **options)).text
+    assert "“more often age 65+” group" in text
+    assert "“ale” group" in text
+    assert "“tea” group" not in text
+
+
+def test_labels_that_cover_little_of_a_cluster_call_it_mixed():
+    rows = events(np.random.default_rng(0), 60_000, 200, 1200, 0.9)
+    rows["goods"] = np.where(rows.item % 4, rows.item % 400, 0)
+    rows["goods"] = "kind " + rows["goods"].astype(str)
+    text = str(fit(rows, ["user", "item"]).report(rows, labels={"item": "goods"}))
+    assert text.partition("item: 4 clusters")[2].count("%  mixed: kind") == 3
+    assert "%  kind 0" in text
+
+
 def test_ids_are_introduced_by_what_they_go_with(table, items):
     model = fit(table, ["user", "item"])
     report = model.report(table, labels={"item": "goods"}, lookups=[items])

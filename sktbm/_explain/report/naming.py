@@ -109,18 +109,28 @@ class Names:
         return self.plain[mode][cluster]
 
     def group(self, mode: int, cluster: int) -> str | None:
-        """Call a cluster of ids after its most distinctive partner that has words."""
+        """Call a cluster of ids after a partner or a trait, whichever says more."""
         if (mode, cluster) not in self._of_ids:
             return None
-        listed = self.partners(self.layout.group_of(mode)[0])[cluster]
+        first = self.layout.group_of(mode)[0]
+        name, lift = self._after_partner(first, cluster)
+        for trait in self.traits.get((first, cluster), ()):
+            is_share = trait.value is not None and not trait.is_gap
+            if is_share and trait.observed > lift * trait.expected:
+                return f"“more often {say(trait)}” group"
+        return name
+
+    def _after_partner(self, mode: int, cluster: int) -> tuple[str | None, float]:
+        """Take the most distinctive partner that has words, and give its lift too."""
+        listed = self.partners(mode)[cluster]
         for partner in sorted(listed, key=lambda own: -own.gain * math.log(own.lift)):
             (other, at), *more = partner.clusters.items()
             if not (more or (other, at) in self._of_ids or self.is_gap(other, at)):
                 word, about = self.plain[other][at], self.described[other][at]
                 if word == about.name and at not in self.clusters.names_of(other):
-                    word = next(own for own in about.members if own != MISSING)
-                return f"“{word}” group"
-        return None
+                    word = about.prefix + next(m for m in about.members if m != MISSING)
+                return f"“{word}” group", partner.lift
+        return None, 1
 
     def groups(self, mode: int) -> list[str | None]:
         """Do the same for each cluster of a column."""
