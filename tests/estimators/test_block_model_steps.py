@@ -164,6 +164,14 @@ def commits_of_many_files():
     return model.n_clusters_["file"] > 1
 
 
+def roll_calls_of_which_some_are_unanimous():
+    if not (path := REAL_DATA.with_name("tables") / "senate.parquet").exists():
+        pytest.skip(f"{path} is absent.")
+    votes = pd.read_parquet(path).sample(frac=1, random_state=0)
+    model = TableBlockModel(random_state=0).fit(votes[len(votes) // 5 :])
+    return model.score(votes[: len(votes) // 5]) > 0.05
+
+
 def four_sections_that_cross_with_age():
     if not (path := REAL_DATA / "kinships.npz").exists():
         pytest.skip(f"{path} is absent.")
@@ -269,6 +277,7 @@ def test_a_dozen_layers_that_all_differ_but_sum_to_a_flat_matrix():
         many_ways_to_match_two_modes,
         many_clear_clusters_are_left_alone,
         commits_of_many_files,
+        roll_calls_of_which_some_are_unanimous,
         twenty_copies_of_a_layer,
         four_sections_that_cross_with_age,
         twenty_within_two,

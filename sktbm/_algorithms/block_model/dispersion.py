@@ -80,10 +80,11 @@ class Dispersion:
         """Give the least dispersion of weights that leave so many cells empty.
 
         With less, a gap in a nearly full pair would look impossible, and pay for a
-        cluster.
+        cluster. It is no more than the cells show without any clusters.
         """
         n_events = -math.log1p(-fill) if fill < 1 - _LEAST_SHARE else math.inf
-        return self.mean_entry * max(1 - fill, _GAPS * fill / n_events)
+        needed = min(_GAPS * self.mean_entry * fill / n_events, self.of_independence)
+        return max(self.mean_entry * (1 - fill), needed)
 
     @property
     def n_events(self) -> float:
