@@ -157,6 +157,17 @@ def an_invoice_number():
     return not planted_tables.misses(planted_tables.invoice, 0)
 
 
+def two_blocks_in_a_large_sparse_matrix():
+    X, _ = make_tensor_block_model(
+        (20_000, 50_000),
+        0.1 + np.eye(2),
+        1 / 600,
+        distribution="poisson",
+        random_state=0,
+    )
+    return fit(X).n_clusters_ == (2, 2)
+
+
 def commits_of_many_files():
     if not (path := REAL_DATA.with_name("tables") / "commits.parquet").exists():
         pytest.skip(f"{path} is absent.")
@@ -276,6 +287,7 @@ def test_a_dozen_layers_that_all_differ_but_sum_to_a_flat_matrix():
         two_hundred_clusters_in_a_matrix,
         many_ways_to_match_two_modes,
         many_clear_clusters_are_left_alone,
+        two_blocks_in_a_large_sparse_matrix,
         commits_of_many_files,
         roll_calls_of_which_some_are_unanimous,
         twenty_copies_of_a_layer,

@@ -33,6 +33,8 @@ _SWEEPS = 2
 # In a small tensor, a start's many clusters leave no cells to measure the noise in.
 # So its merges pause at these counts, and the dispersions are estimated again.
 _PAUSES = 16, 4
+# Clusters that are fitted to each other's noise pay less than this times their price.
+_DEAR = 3
 # Splitting ends when each kind of split has added less than this share of evidence.
 # Doubling even ten thousand equal clusters adds more.
 _NOTABLE = 0.05
@@ -79,7 +81,7 @@ class Search:
             return None
         ranks = dict(zip(groups, given, strict=True))
         labels = self.starts.from_gram(problem.one_cluster(), ranks)
-        fit = merge(problem, self.improve("Gram start", labels), min(given), price=3)
+        fit = merge(problem, self.improve("Gram start", labels), min(given), _DEAR)
         if list(map(fit.count, groups)) != given:
             # Spare clusters can fit themselves to a few stray indices, which are free
             # to move only once those have merged.
@@ -124,6 +126,13 @@ class Search:
                 break
             fit = at_own_dispersions(problem, fit)
         fit = merge(problem, fit)
+        if not like:
+            # A start's clusters may pay only by each other, and so only fall together.
+            fewer = merge(problem, fit, price=_DEAR)
+            before, after = (
+                composite_evidence(problem.groups, f) for f in (fit, fewer)
+            )
+            fit = fewer if after - before > _NOTABLE * abs(before) else fit
         self.report(stage, fit.labels)
         return fit
 
