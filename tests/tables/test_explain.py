@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.metrics import roc_auc_score
 
-from tests.tables import planted
+from tests.tables import hard, planted
 from tests.tables.shop import COLUMNS, as_pandas, each_library, fit, network, shop
 
 ADDED = ["surprise", "column", "partner", "usual", "rarest", "rarest_share"]
@@ -19,6 +19,10 @@ ADDED = ["surprise", "column", "partner", "usual", "rarest", "rarest_share"]
 
 def kinds(items):
     return items.str[5:].astype(int) % 3
+
+
+def first(usual):
+    return usual.str.split("[,;]").str[0]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -33,7 +37,7 @@ def test_a_wrong_value_is_found_blamed_and_corrected(seed):
     assert usual.surprise.max() < 0 < odd.surprise.min()
     assert (odd.column == "item").all()
     assert odd.partner.isin(["user", "when"]).all()
-    assert (kinds(odd.usual.str.split(",").str[0]) == odd.user % 3).all()
+    assert (kinds(first(odd.usual)) == odd.user % 3).all()
 
 
 def test_with_two_columns_the_surprise_is_minus_the_log_lift():
@@ -177,3 +181,26 @@ def test_the_values_of_a_small_column_without_clusters_are_told_apart():
     model, spoiled = fit(table, None), table.assign(band=(table.band + 4) % 10)
     usual, odd = (model.explain(own).surprise for own in (table, spoiled))
     assert usual.median() < 0 < odd.median()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tie_that_only_repeats_is_usual(seed):
+    # Users share nothing but a home store each, which makes no clusters.
+    rng = np.random.default_rng(seed)
+    home, user = rng.integers(60, size=600), rng.integers(600, size=12_000)
+    store = np.where(
+        rng.random(12_000) < 0.9, home[user], rng.integers(60, size=12_000)
+    )
+    table = pd.DataFrame({"user": user, "store": store})
+    found = fit(table[:10_000], None, n_clusters=1).explain(table[10_000:])
+    is_away = found.store != home[found.user]
+    assert roc_auc_score(is_away, found.surprise) > 0.97
+    assert (first(found.usual) == home[found.user].astype(str))[is_away].mean() > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_small_table_values_lean_on_their_clusters(seed):
+    # Most pairs of values never meet, within the groups too.
+    table = hard.events(np.random.default_rng(seed), 5000, 100, 100, 0.8)
+    found = fit(table[:4000], None).explain(table[4000:])
+    assert roc_auc_score(found.user % 4 != found.item % 4, found.surprise) > 0.99

@@ -25,6 +25,7 @@ from sktbm._algorithms.block_model.partition import Core, Group, narrowed, relab
 from sktbm._algorithms.block_model.problem import Role, as_matrix
 from sktbm._algorithms.block_model.relations import Relation
 from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
+from sktbm._algorithms.block_model.weigh.cells import is_survey
 from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._algorithms.embedding import unit_rows
 
@@ -104,7 +105,8 @@ class Assembly:
         for group, tree in self.outcome.trees.items():
             if tree.parts:
                 labels = relabelled(labels, group, likeliest_of(tree.memberships)[0])
-        found = Profiles.fit(weighed.tensor, weighed.unit, labels, weighed.related)
+        unit = 1.0 if is_survey(weighed.tensor) else weighed.unit
+        found = Profiles.fit(weighed.tensor, unit, labels, weighed.related)
 
         def on_callers(pair: Pair) -> Pair:
             habits = [

@@ -3,6 +3,10 @@
 Two indices meet as often as their leaves do, times a factor for each: how much more
 often it has met the other's leaf than its own leaf has. Every such factor is ``(seen +
 prior) / (expected + prior)``, with the prior that best predicts an event left out.
+
+Ties that only repeat make no leaves in the fit, but they do make a cell usual. So here
+a busy index is a leaf of its own, whose lifts are those of the fit's leaf times one
+more such factor.
 """
 
 from collections.abc import Sequence
@@ -14,6 +18,7 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.partition import (
     Core,
     Labels,
+    consecutive,
     indicator,
     narrowed,
     product_at,
@@ -24,6 +29,8 @@ from sktbm._tensor.profiles import locate_cells
 # An index keeps its counts with this many leaves of each other mode, so that a stored
 # model grows with the indices and not with the events.
 _MOST_LEAVES = 32
+# An index with this share of the events is busy, as is each of a few indices.
+_BUSY = 1 / 128
 _PRIORS = 2.0 ** np.arange(16, -9, -1)
 # This many events choose among those.
 _SAMPLE = 1 << 13
@@ -65,13 +72,25 @@ class Pair(NamedTuple):
     blocks: sp.csr_array
     prior: float
     habits: list[Habits | None]
+    # The pair of the fit's own leaves, and for each axis the one that a leaf is in.
+    above: "Pair | None" = None
+    parents: Sequence[np.ndarray] = ()
 
     @classmethod
-    def of_blocks(cls, modes: tuple[int, int], blocks: sp.csr_array) -> "Pair":
+    def of_blocks(
+        cls, modes: tuple[int, int], blocks: sp.csr_array, parents: Labels | None = None
+    ) -> "Pair":
         """Fit the prior of the leaves alone."""
         pair = cls(modes, blocks, 0, [None, None])
+        if parents and any(own.max() + 1 < len(own) for own in parents):
+            sums = sp.csr_array(
+                indicator(parents[0]) @ blocks @ indicator(parents[1]).T
+            )
+            above = cls.of_blocks(modes, sums.astype(np.float32).sorted_indices())
+            pair = pair._replace(above=above, parents=parents)
         *leaves, seen, counts = _some_events(blocks)
-        return pair._replace(prior=_fit_prior(seen, pair.by_chance(leaves), counts))
+        expected = pair.by_chance(leaves) * pair._lifts_above(leaves)
+        return pair._replace(prior=_fit_prior(seen, expected, counts))
 
     @classmethod
     def fit(
@@ -79,11 +98,12 @@ class Pair(NamedTuple):
         modes: tuple[int, int],
         profiles: Sequence[sp.csr_array],
         labels: Labels,
+        parents: Labels,
     ) -> "Pair":
         """Take each mode's events by its indices and the other mode's leaves."""
         blocks = sp.csr_array(indicator(labels[0]) @ profiles[0])
         blocks.sort_indices()
-        pair = cls.of_blocks(modes, blocks.astype(np.float32))
+        pair = cls.of_blocks(modes, blocks.astype(np.float32), parents)
         habits = [pair._habits(axis, profiles[axis], labels[axis]) for axis in (0, 1)]
         return pair._replace(habits=habits)
 
@@ -94,13 +114,18 @@ class Pair(NamedTuple):
 
     def lifts(self, leaves: Sequence[np.ndarray]) -> np.ndarray:
         """Give the lifts of some blocks."""
-        seen = _at(self.blocks, *leaves)
-        return _factor(seen, self.by_chance(leaves), self.prior)
+        seen, above = _at(self.blocks, *leaves), self._lifts_above(leaves)
+        return above * _factor(seen, self.by_chance(leaves) * above, self.prior)
 
     def shares(self, axis: int) -> np.ndarray:
         """Give each leaf's share of the events."""
         totals = self.blocks.sum(axis=1 - axis, dtype=np.float64)
         return totals / totals.sum()
+
+    def _lifts_above(self, leaves: Sequence[np.ndarray]) -> Any:
+        if not self.above:
+            return 1.0
+        return self.above.lifts(list(map(np.take, self.parents, leaves)))
 
     def _habits(
         self, axis: int, profiles: sp.csr_array, labels: np.ndarray
@@ -149,13 +174,10 @@ class Profiles(NamedTuple):
         cls, tensor: Tensor, unit: float, labels: Labels, pairs: list[tuple[int, int]]
     ) -> "Profiles":
         """Count the events of some `pairs` of modes, where one weighs `unit`."""
-        # A few answers that got one leaf may still differ, as those of a survey do.
-        labels = [
-            own if own.any() or len(own) > _MOST_LEAVES else np.arange(len(own))
-            for own in labels
-        ]
         here = tensor.in_memory_up_to()
         here = here if isinstance(here, MemoryTensor) else here.sample(_FETCHED)
+        both = list(map(_with_busy_apart, labels, here.degrees))
+        labels, parents = [own for own, _ in both], [own for _, own in both]
 
         def count(mode: int, other: int) -> sp.csr_array:
             bins = [own if m == other else None for m, own in enumerate(labels)]
@@ -166,7 +188,12 @@ class Profiles(NamedTuple):
             return sp.csr_array((events, leaves[sums.indices], sums.indptr), shape)
 
         fitted = [
-            Pair.fit((a, b), [count(a, b), count(b, a)], [labels[a], labels[b]])
+            Pair.fit(
+                (a, b),
+                [count(a, b), count(b, a)],
+                [labels[a], labels[b]],
+                [parents[a], parents[b]],
+            )
             for a, b in pairs
         ]
         totals = [np.minimum(own / unit, _MOST_EVENTS) for own in here.degrees]
@@ -296,6 +323,17 @@ def largest_entries(matrix: sp.csr_array, most: int) -> sp.csr_array:
         matrix.data[np.argsort(keys, kind="stable")[ranks >= most]] = 0
         matrix.eliminate_zeros()
     return matrix
+
+
+def _with_busy_apart(
+    labels: np.ndarray, degrees: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each busy index a leaf of its own, and each leaf the one that it was in."""
+    is_busy = (degrees >= _BUSY * degrees.sum()) | (len(labels) <= _MOST_LEAVES)
+    apart = consecutive(np.where(is_busy, labels.max() + np.cumsum(is_busy), labels))
+    parents = np.empty(apart.max() + 1, np.intp)
+    parents[apart] = labels
+    return apart, narrowed(parents)
 
 
 def _factor(seen: Any, expected: Any, prior: Any) -> np.ndarray:

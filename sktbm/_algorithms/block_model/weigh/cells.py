@@ -42,7 +42,7 @@ class Weighing(NamedTuple):
         if counts in ("auto", "events"):
             plain = cls.fit(tensor, "raw", None)
             weights = plain.apply(tensor)
-            if counts == "auto" and (_is_survey(weights) or are_plain(weights)):
+            if counts == "auto" and (is_survey(weights) or are_plain(weights)):
                 return plain
             unit = 1.0 if layers is None else weights.slice_minima(layers)
             weighing = plain._replace(unit=unit, layers=layers or 0)
@@ -96,7 +96,7 @@ def find_layers(shape: tuple[int, ...], groups: Sequence[Group]) -> int | None:
     return min(modes, key=shape.__getitem__, default=None)
 
 
-def _is_survey(tensor: Tensor) -> bool:
+def is_survey(tensor: Tensor) -> bool:
     """Tell whether whole counts fill a tensor all of whose pairs have few cells."""
     n_free = math.prod(size - 1 for size in sorted(tensor.shape)[-2:])
     is_filled = math.prod(tensor.shape) <= tensor.degrees[0].sum()
