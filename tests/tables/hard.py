@@ -119,6 +119,12 @@ def seven_point_survey(rng):
     return frame, {}, _usual_or_other(frame, usual)
 
 
+def three_seven_point_questions(rng):
+    """Most combinations of answers occur."""
+    _, usual, frame = answers(rng, 5000, 3, 7, 3, 0.35)
+    return frame, {}, _usual_or_other(frame, usual)
+
+
 def survey_with_a_blank_row(rng):
     _, usual, frame = answers(rng, 800, 12, 5, 3, 0.7)
     blank = frame.astype("Int64")
@@ -231,6 +237,7 @@ CASES = [
     baskets,
     short_survey,
     seven_point_survey,
+    three_seven_point_questions,
     survey_with_a_blank_row,
     survey_by_rows,
     a_partner_for_each_value,

@@ -136,7 +136,9 @@ class Weighed:
         sums = MemoryTensor(sums.coords, sums.values / unit, sums.shape)
         is_tied, is_sum = modes[1] in self.owners[modes[0]], self.tensor.order > 2
         n_free = math.inf if is_tied else math.prod(size - 1 for size in sums.shape)
-        is_few = n_free <= (4 if is_sum else 1) * FEW_CELLS
+        # Sparse joint cells can witness for a larger pair. Full ones, as in a short
+        # survey, vary by the very clusters that are sought.
+        is_few = n_free <= (4 if is_sum and self.whole.is_sparse else 1) * FEW_CELLS
         # The attributes of a user come together, in all of that user's rows.
         left, right = (self.owners[mode] for mode in modes)
         owned = max((left[owner] for owner in left.keys() & right), default=0)
