@@ -183,6 +183,7 @@ def test_labels_that_cover_little_of_a_cluster_call_it_mixed():
     rows["goods"] = "kind " + rows["goods"].astype(str)
     text = str(fit(rows, ["user", "item"]).report(rows, labels={"item": "goods"}))
     assert text.partition("item: 4 clusters")[2].count("%  mixed: kind") == 3
+    assert "“Mixed” means" in text
     assert "%  kind 0" in text
 
 

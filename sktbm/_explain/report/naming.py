@@ -145,6 +145,15 @@ class Names:
         """Whether any cluster of ids is named after what it goes with."""
         return any(starmap(self.group, self._of_ids))
 
+    @property
+    def has_mixed(self) -> bool:
+        """Whether any cluster is shown under a name that covers little of it."""
+        return any(
+            own.prefix and name.startswith(own.prefix)
+            for mode, described in self.described.items()
+            for own, name in zip(described, self.plain[mode], strict=True)
+        )
+
     def values(self, mode: int) -> str:
         """Say how many values a column has, or how it was binned."""
         vocabulary = self.clusters.vocabularies[mode]
