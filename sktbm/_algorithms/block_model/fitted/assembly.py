@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen import Tree
+from sktbm._algorithms.block_model.fitted.habits import Pair
 from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
 from sktbm._algorithms.block_model.fitted.model import Clustering
 from sktbm._algorithms.block_model.fitted.points import (
@@ -17,7 +18,7 @@ from sktbm._algorithms.block_model.fitted.points import (
     partner_basis,
     partner_means,
 )
-from sktbm._algorithms.block_model.fitted.surprise import Pair, Profiles
+from sktbm._algorithms.block_model.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.fitting import Outcome
 from sktbm._algorithms.block_model.linkage import cut_linkage
 from sktbm._algorithms.block_model.memberships import certain, likeliest_of

@@ -10,12 +10,13 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.coarsen.parts import Parts
 from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
 from sktbm._algorithms.block_model.fitted.expectation import Means
+from sktbm._algorithms.block_model.fitted.habits import Habits, Pair
 from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
 from sktbm._algorithms.block_model.fitted.lifts import Lifts
 from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
 from sktbm._algorithms.block_model.fitted.points import Points, Projection
 from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
-from sktbm._algorithms.block_model.fitted.surprise import Habits, Pair, Profiles
+from sktbm._algorithms.block_model.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.partition import Core
 from sktbm._algorithms.block_model.problem import Role
 from sktbm._algorithms.block_model.weigh.cells import Weighing
