@@ -80,10 +80,15 @@ def test_every_method_works_on_the_result(table, model, n_clusters):
     assert isinstance(model.transform(table), np.ndarray)
 
 
-@pytest.mark.parametrize("n_left", [0, 1, 2, 19])
-def test_a_sparse_core_is_smoothed_anew(n_left):
+@pytest.fixture(scope="module")
+def twenty_columns():
     table = wide(3000, 20)
-    model = planted_model(table)
+    return table, planted_model(table)
+
+
+@pytest.mark.parametrize("n_left", [0, 1, 2, 19])
+def test_a_sparse_core_is_smoothed_anew(twenty_columns, n_left):
+    table, model = twenty_columns
     small = model.cut(dict.fromkeys(table.columns[n_left:], 1))
     assert len(small.blocks())
     assert "Clusters of" in small.report(table)._html
