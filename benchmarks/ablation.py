@@ -47,7 +47,7 @@ def row(step, folders):
                 for X, truth, shared in (data.log(name, 0.3) for name in LOGS)
             ],
             "planted tables": [not planted.misses(case, 0) for case in planted.CASES],
-            "hard tables": [hard.is_right(case, 0) for case in hard.CASES],
+            "hard tables": [not hard.misses(case, 0) for case in hard.CASES],
             "noise": [max(fit(*own).n_clusters_) == 1 for own in noise],
         }
     return {"turned off": step} | {k: f"{np.mean(v):.2f}" for k, v in scores.items()}

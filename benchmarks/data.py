@@ -28,6 +28,16 @@ SHARED_MODES = {
     "unvotes": None,
     "retail": None,
 }
+SMALL_TABLES = {
+    "citybirds",
+    "clinics",
+    "crops",
+    "cuisines",
+    "diseases",
+    "majors",
+    "polls",
+    "turnover",
+}
 HYPERGRAPHS = ["hyper-highschool", "hyper-cora", "hyper-senate"]
 # The arguments of `events`: the shape, the planted counts and the number of events.
 LOGS = {

@@ -13,3 +13,10 @@ def write_table(name, rows):
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.md").write_text(table + "\n", encoding="utf-8")
     print(table, end="\n\n", flush=True)
+
+
+def read_table(name):
+    """Give the cells of a saved table, row by row; none if it was never saved."""
+    path = RESULTS / f"{name}.md"
+    lines = path.read_text(encoding="utf-8").splitlines() if path.exists() else []
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[2:]]

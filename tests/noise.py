@@ -3,11 +3,13 @@
 Each function takes a random generator, and gives a tensor and its shared modes.
 """
 
+import warnings
 from functools import partial
 
 import numpy as np
 import sparse
 
+from sktbm import TensorBlockModel
 from sktbm.io import from_hyperedges
 
 SHAPES = {2: (150, 100), 3: (80, 60, 20), 4: (50, 30, 12, 8)}
@@ -149,3 +151,12 @@ KINDS = {
     "hyperedges, as incidences": hyperedges,
     "hyperedges, as subsets": hyperedges_as_subsets,
 }
+
+
+def misses(kind, seed):
+    """Say how many clusters each mode got, if that is more than one."""
+    X, shared = KINDS[kind](np.random.default_rng(seed))
+    with warnings.catch_warnings(action="ignore"):
+        model = TensorBlockModel(shared_modes=shared, random_state=seed).fit(X)
+    counts = enumerate(model.n_clusters_)
+    return [f"mode {mode}: {count} clusters" for mode, count in counts if count > 1]

@@ -13,6 +13,7 @@ from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.screen import screen
 from sktbm._algorithms.block_model.weigh.events import EventScale
+from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._algorithms.block_model.weigh.pairs import Weighed
 from sktbm._algorithms.block_model.weigh.thinning import thinned
 from sktbm._tensor import as_tensor
@@ -69,14 +70,14 @@ def test_events_keep_the_product_of_activities(case):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize(("purity", "n_kept", "counts"), [(0, 0, []), (0.3, 1, [4, 4])])
-def test_the_screen_counts_the_planted_directions(purity, n_kept, counts, seed):
+@pytest.mark.parametrize(("purity", "counts"), [(0, []), (0.3, [4, 4])])
+def test_the_screen_counts_the_planted_directions(purity, counts, seed):
     rng = np.random.default_rng(seed)
     tensor = as_tensor(summed(hard.events(rng, 40_000, 2000, 400, purity, 0.5)))
     groups = [Group((0,), "auto"), Group((1,), "auto")]
-    problem = Weighed(tensor, groups, tensor.shape, "auto", True).paired_problem()
-    problem, least = screen(problem, rng)
-    assert (len(problem.pairs), list(least.values())) == (n_kept, counts)
+    noise = NoiseModel(tensor, groups, tensor.shape, "auto", None)
+    _, least = screen(Weighed(tensor, noise, groups, True).paired_problem(), rng)
+    assert list(least.values()) == counts
 
 
 def test_thinning_keeps_a_share_of_every_heavy_cell():

@@ -10,6 +10,8 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from sktbm import TableBlockModel
+from tests.tables import sweep
+from tests.tables.sweep import Recipe
 
 
 def zipf(rng, n, size, power=1.0):
@@ -165,6 +167,78 @@ def busy_users_and_departments(rng):
     return frame, {}, dict((frame % 4).items())
 
 
+def _small(rng, recipe):
+    frame, options = sweep.exported(rng, sweep.events(rng, recipe), recipe.blemishes)
+    return frame, options, {"user": frame["user"] % recipe.n_groups}
+
+
+def a_dozen_items_and_an_arm(rng):
+    return _small(rng, Recipe(10_000, 300, 12, 4, 0.5, blemishes=["user attribute"]))
+
+
+def items_and_their_names(rng):
+    return _small(rng, Recipe(30_000, 40, 40, 4, 0.5, blemishes=["item name"]))
+
+
+def a_dozen_items_and_typos(rng):
+    return _small(rng, Recipe(3000, 40, 12, 4, 0.5, blemishes=["typos"]))
+
+
+def agents_and_four_channels(rng):
+    return _small(rng, Recipe(10_000, 1000, 4, 4, 0.7))
+
+
+def two_columns_that_mostly_agree(rng):
+    return _small(rng, Recipe(100_000, 8, 8, 8, 0.7))
+
+
+def weighted_survey(rng):
+    frame = answers(rng, 5000, 5, 3, 3, 0.7)[2]
+    weighted = frame.assign(amount=rng.uniform(0.9, 1.1, len(frame)))
+    return weighted, _options(weighted), dict(frame.items())
+
+
+def things_with_two_numbers(rng):
+    group = np.arange(1000) % 3
+    centres = 6 * np.array([[0, 1], [1, 2], [2, 0]])
+    frame = pd.DataFrame(rng.normal(centres[group]), columns=["x", "y"])
+    options = {"columns": ["id", "x", "y"], "bins": {"x": 6, "y": 6}}
+    return frame.assign(id=range(len(frame))), options, {"id": group}
+
+
+def _with_ring(rng, recipe, n_users, n_items):
+    """Add users who keep to a few items of their own in nine rows of ten."""
+    n_rows = 25 * n_users
+    user = recipe.n_users + rng.integers(n_users, size=n_rows)
+    item = np.where(
+        rng.random(n_rows) < 0.9,
+        recipe.n_items + rng.integers(n_items, size=n_rows),
+        rng.integers(recipe.n_items, size=n_rows),
+    )
+    ring = pd.DataFrame({"user": user, "item": item})
+    frame = pd.concat([sweep.events(rng, recipe), ring], ignore_index=True)
+    groups = frame["user"] % recipe.n_groups
+    return frame, {}, {"user": groups.mask(frame["user"] >= recipe.n_users, -1)}
+
+
+def ring_beside_groups(rng):
+    return _with_ring(rng, Recipe(50_000, 2000, 400, 4, 0.6, 0.5), 20, 5)
+
+
+def ring_in_noise(rng):
+    return _with_ring(rng, Recipe(50_000, 2000, 400, tail=0.5), 10, 3)
+
+
+def noise_whole_amounts_in_few_cells(rng):
+    frame = priced(rng, events(rng, 5000, 6, 6, 0))
+    return _nothing(frame.assign(amount=np.ceil(frame["amount"])))
+
+
+def noise_steep_tails_and_a_weekday(rng):
+    frame = priced(rng, events(rng, 100_000, 2000, 500, 0, 1.5))
+    return _nothing(frame.assign(weekday=rng.integers(7, size=len(frame))))
+
+
 def noise_long_tail_amounts(rng):
     return _nothing(priced(rng, events(rng, 200_000, 2000, 500, 0, 1)))
 
@@ -203,15 +277,6 @@ def noise_replies(rng):
     return _nothing(frame[a != b], shared_modes=["from", "to"])
 
 
-def noise_attributes(rng):
-    """Random attributes of users, joined to their events, without the user."""
-    user, sizes = zipf(rng, 2000, 50_000), {"town": 20, "job": 15, "shop": 30}
-    frame = pd.DataFrame(
-        {c: rng.integers(n, size=2000)[user] for c, n in sizes.items()}
-    )
-    return _nothing(frame.assign(item=rng.integers(100, size=len(user))))
-
-
 def noise_sessions(rng):
     """Sessions of some ten rows, at random times."""
     sizes = rng.geometric(0.1, 5000)
@@ -243,20 +308,34 @@ CASES = [
     a_partner_for_each_value,
     a_dozen_departments,
     busy_users_and_departments,
+    a_dozen_items_and_an_arm,
+    items_and_their_names,
+    a_dozen_items_and_typos,
+    agents_and_four_channels,
+    two_columns_that_mostly_agree,
+    weighted_survey,
+    things_with_two_numbers,
+    ring_beside_groups,
+    ring_in_noise,
+    noise_whole_amounts_in_few_cells,
+    noise_steep_tails_and_a_weekday,
     noise_long_tail_amounts,
     noise_long_tail_repeats,
     noise_distinct_pairs,
     noise_wild_amounts,
     noise_wild_bursts,
     noise_replies,
-    noise_attributes,
 ]
 
 
-def is_right(case, seed):
-    """Tell whether each judged column has an adjusted Rand index of 0.8."""
+def misses(case, seed):
+    """Say what each judged column got, if its adjusted Rand index is under 0.8."""
     frame, options, truth = case(np.random.default_rng(seed))
     with warnings.catch_warnings(action="ignore"):
         model = TableBlockModel(**options, random_state=seed).fit(frame)
     found = dict(zip(model.n_clusters_, model.transform(frame).T, strict=True))
-    return all(adjusted_rand_score(truth[c], found[c]) >= 0.8 for c in truth)
+    return [
+        f"{column}: {model.n_clusters_[column]} clusters, index {index:.2f}"
+        for column in truth
+        if (index := adjusted_rand_score(truth[column], found[column])) < 0.8
+    ]

@@ -24,7 +24,7 @@ def fitted(case, **options):
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("case", hard.CASES)
 def test_the_default_call_is_right(case, seed):
-    assert hard.is_right(case, seed)
+    assert hard.misses(case, seed) == []
 
 
 def test_sessions_get_a_warning_that_names_the_time():

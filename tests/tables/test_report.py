@@ -114,7 +114,7 @@ def test_unusual_rows_come_with_their_reason(table):
 def test_noise_is_called_noise(n_clusters):
     table = pd.DataFrame(np.random.default_rng(0).integers(30, size=(3000, 3)))
     text = Parsed(fit(table, None, n_clusters=n_clusters).report(table)).text
-    assert "No structure was found" in text
+    assert "No groups were found" in text
     assert "a typical one" not in text
 
 
@@ -122,8 +122,8 @@ def test_the_page_claims_no_more_than_the_model_knows(table, model):
     def page(model, rows=table):
         return Parsed(model.report(rows)).text
 
-    assert "None was looked for" in page(fit(table, n_clusters=1))
-    assert "No clear differences" not in page(fit(table, n_clusters={"item": 1}))
+    assert "None were looked for" in page(fit(table, n_clusters=1))
+    assert "No groups were found among" not in page(fit(table, n_clusters={"item": 1}))
     assert "do not follow" in page(model, table.assign(user=(table.user + 1) % 60))
     assert "can tell nothing" in page(model, table.assign(user=-1, item="?"))
     numbered = table.assign(id=table.index)

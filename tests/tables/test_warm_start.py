@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from sktbm import TableBlockModel
 from sktbm._algorithms.block_model import fitting
+from tests.tables import sweep
 from tests.tables.test_dependent_columns import fading
 
 
@@ -97,6 +98,22 @@ def test_the_count_may_change():
     }
     assert all((numbers(model)[before == own] == own).any() for own in (0, 1))
     assert model.set_params(n_clusters=3).fit(frame).n_clusters_["user"] == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_count_follows_groups_that_multiply(seed):
+    rng = np.random.default_rng(seed)
+    model = warm(sweep.events(rng, sweep.Recipe(30_000, 800, 160, 2, 0.7)))
+    model.fit(sweep.events(rng, sweep.Recipe(30_000, 800, 160, 10, 0.7)))
+    assert model.n_clusters_ == {"user": 10, "item": 10}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_does_not_inherit_a_given_count(seed):
+    frame = fading(seed)
+    cold = warm(frame).n_clusters_
+    model = warm(frame, n_clusters=2).set_params(n_clusters="auto").fit(frame)
+    assert model.n_clusters_ == pytest.approx(cold, abs=2)
 
 
 def test_bins_stay_and_those_of_a_length_extend():

@@ -37,9 +37,7 @@ def evaluate(problem: Problem, labels: Labels, like: Fit | None = None) -> Fit:
 def at_own_dispersions(problem: Problem, fit: Fit) -> Fit:
     """Judge each relation by the variance that the fit leaves in it."""
     both = zip(fit.cores, problem.relations, strict=True)
-    dispersions = [
-        relation.dispersion.around(core, fit.labels) for core, relation in both
-    ]
+    dispersions = [relation.dispersion(core, fit.labels) for core, relation in both]
     guesses = (core.concentration for core in fit.cores)
     return Fit(fit.labels, list(map(assess, fit.cores, dispersions, guesses)))
 

@@ -13,6 +13,7 @@ from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.screen import screen
 from sktbm._algorithms.block_model.search import Progress, Search, best_search
 from sktbm._algorithms.block_model.search.moves import Refinement, refine
+from sktbm._algorithms.block_model.weigh.noise import NoiseModel, RowWeights
 from sktbm._algorithms.block_model.weigh.pairs import Weighed
 from sktbm._tensor import Tensor
 
@@ -35,6 +36,8 @@ class Earlier(NamedTuple):
     clusters: Labels
     # How many clusters a user has joined in that of each index; else 1.
     n_merged: Labels
+    # The count that was chosen, or 0 if it was given.
+    counts: list[int]
 
 
 class Outcome(NamedTuple):
@@ -59,6 +62,7 @@ def fit_block_model(
     rng: np.random.Generator,
     report: Progress,
     earlier: Earlier | None,
+    rows: RowWeights | None,
 ) -> Outcome:
     """Fit a non-negative tensor that is not all zeros; `shape` has empty slices too.
 
@@ -69,7 +73,8 @@ def fit_block_model(
     """
     # Weigh.
     degree_correction = settings.degree_correction
-    weighed = Weighed(tensor, groups, shape, settings.counts, degree_correction)
+    noise = NoiseModel(tensor, groups, shape, settings.counts, rows)
+    weighed = Weighed(tensor, noise, groups, degree_correction)
 
     # Screen and search. A large tensor with a few clusters given may need no pairs.
     search = Search(weighed.whole_problem(), rng, report)
@@ -91,11 +96,14 @@ def fit_block_model(
         of_indices = index_points(*search.starts.spectrum(group))
         of_leaves[group] = leaf_points(problem, fit, group, rng)
         points = of_indices, of_leaves[group]
-        fewest, is_unfinished = least.get(group, 1), search.is_unfinished[group]
         mode = group.modes[0]
-        before = earlier and (earlier.clusters[mode], earlier.n_merged[mode])
+        before = earlier and (
+            earlier.clusters[mode],
+            earlier.n_merged[mode],
+            earlier.counts[mode],
+        )
         trees[group] = coarsen(
-            problem, fit, group, points, fewest, is_unfinished, before, rng
+            problem, fit, group, points, least.get(group, 1), before, rng
         )
     wanted = {group: trees[group].n_clusters for group in groups}
     counts, caps = capped(wanted, settings.max_clusters, shape)

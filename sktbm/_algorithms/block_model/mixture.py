@@ -161,7 +161,10 @@ def of_indices(
         cores,
         labels[group.modes[0]],
         np.array(
-            [r.shares[role.axis] for r, role in zip(relations, roles, strict=True)]
+            [
+                r.cells.shares[role.axis]
+                for r, role in zip(relations, roles, strict=True)
+            ]
         ),
         [relation.masses(labels) for relation in relations],
     )

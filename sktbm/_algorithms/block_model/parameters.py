@@ -1,6 +1,5 @@
 """Fit any tensor: put it in the form that the fit takes, and give the fitted model."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from sktbm._algorithms.block_model.memberships import certain
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.search import Progress
 from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.block_model.weigh.noise import RowWeights
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import split_signs, with_counts, without_diagonals
 
@@ -42,8 +42,7 @@ class Estimate(NamedTuple):
 class Rows(NamedTuple):
     """What a fit is told of the table whose rows a tensor adds up."""
 
-    # Their number if they have weights, and else 0.
-    n_weighted: int = 0
+    weights: RowWeights | None = None
     earlier: Earlier | None = None
 
 
@@ -65,7 +64,7 @@ def estimate(
     The samples get points; with None, only clusters are wanted.
     """
     whole, is_table = fetched(tensor), isinstance(samples, Rows)
-    n_weighted_rows, earlier = samples if isinstance(samples, Rows) else Rows()
+    weights, earlier = samples if isinstance(samples, Rows) else Rows()
     embedded = [mode for mode in range(whole.order) if is_table or mode == samples]
     shape, is_signed = whole.shape, whole.is_signed
     tensor = without_diagonals(whole, pairs_of([group.modes for group in groups]))
@@ -85,17 +84,21 @@ def estimate(
     tensor, active = tensor.transposed(origins), [active[mode] for mode in origins]
     sizes = tuple(shape[mode] for mode in origins)
     if earlier:
-        earlier = Earlier._make(
+        *by_index, counts = earlier
+        leaves, clusters, n_merged = (
             [labels[mode][at] for mode, at in zip(origins, active, strict=True)]
-            for labels in earlier
+            for labels in by_index
         )
+        earlier = Earlier(leaves, clusters, n_merged, [counts[m] for m in origins])
     if is_signed:
         tensor, origins = split_signs(tensor), [*origins, len(shape)]
 
     def progress(stage: str, labels: Labels) -> None:
         report(stage, [labels[place] for place in places])
 
-    outcome = fit_block_model(tensor, groups, sizes, settings, rng, progress, earlier)
+    outcome = fit_block_model(
+        tensor, groups, sizes, settings, rng, progress, earlier, weights
+    )
     assembly = Assembly(outcome, origins, active, sizes)
     fitted = Estimate(
         FittedModel(
@@ -112,7 +115,7 @@ def estimate(
         outcome.is_significant,
     )
     del assembly, outcome, tensor  # The passes below need the memory.
-    row_share = min(whole.n_entries / (n_weighted_rows or math.inf), 1)
+    row_share = min(whole.n_entries / weights.n_rows, 1) if weights else 0
     return fitted._replace(model=_with_lifts(fitted.model, whole, row_share))
 
 
@@ -139,6 +142,10 @@ def _without_empty_slices(
         capped.append(Group(group.modes, len(indices)) if is_too_many else group)
         for mode in group.modes:
             tensor, active[mode] = tensor.take_slices(mode, indices), indices
+    clustered = {mode for group in groups for mode in group.modes}
+    for mode in set(range(tensor.order)) - clustered:
+        active[mode] = np.flatnonzero(degrees[mode])
+        tensor = tensor.take_slices(mode, active[mode])
     return tensor, capped, active
 
 

@@ -64,7 +64,9 @@ class Problem:
 
     def repeated_with(self, mode: int) -> set[int]:
         """Give the modes of the pairs with `mode` that have repeats."""
-        pairs = (pair for pair in (*self.pairs, *self.dropped) if pair.has_repeats)
+        pairs = (
+            pair for pair in (*self.pairs, *self.dropped) if pair.noise.has_repeats
+        )
         return {other for pair in pairs if mode in pair.modes for other in pair.modes}
 
     def echoes_ties(self, pair: Relation) -> bool:
@@ -87,7 +89,7 @@ class Problem:
         """
         modes = set(self.joint.modes) if self.joint else set()
         return not modes.isdisjoint(group.modes) and not any(
-            pair.has_repeats and (pair.is_sparse or group.axes(pair.modes))
+            pair.noise.has_repeats and (pair.cells.is_sparse or group.axes(pair.modes))
             for pair in (*self.pairs, *self.dropped)
             if modes.issuperset(pair.modes)
         )

@@ -16,12 +16,10 @@ from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
 from sktbm._algorithms.block_model.relations import Relation
 from sktbm._algorithms.block_model.spectra import leading_directions, product
+from sktbm._algorithms.block_model.weigh.noise import LEAST_SHAPE
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._tensor.threads import map_threads
 
-# Fewer rows are too few witnesses. Among fewer columns, each may be a cluster of its
-# own, which looks like bursts. The evidence alone judges such a pair.
-_LEAST_SHAPE = 100, 16
 _RANK = 8
 # In standard errors: one pair of noise in a hundred passes the first, and is kept.
 # Above the second, a pair has clusters even if no labelling pays.
@@ -29,8 +27,6 @@ _TELLING, _SURE = 2.5, 3.5
 # The rows are heard after so many steps: early for many small clusters, on a few of
 # which later directions settle, and late for faint ones.
 _STEPS = 2, 10
-# A weaker correlation between bands of activity may be left over from the weighing.
-_WEAK_BANDS = 0.15
 
 
 def screen(
@@ -44,8 +40,11 @@ def screen(
 
     def hear(task: tuple[Relation, np.random.Generator]) -> tuple[float, int]:
         pair, stream = task
-        sizes = [np.count_nonzero(degrees) for degrees in pair.tensor.degrees[::-1]]
-        if np.less(sizes, _LEAST_SHAPE).any():
+        sizes = [np.count_nonzero(degrees) for degrees in pair.tensor.degrees]
+        # Few columns may each be a cluster, which looks like bursts. A small pair is
+        # kept whatever it shows, so there that does no harm.
+        least_columns = 4 if pair.noise.is_small else LEAST_SHAPE[0]
+        if sizes[0] < least_columns or sizes[1] < LEAST_SHAPE[1]:
             return _TELLING, 0
         if _has_one_partner(matrix := as_matrix(pair, axis=1)):
             return _TELLING, 0
@@ -54,10 +53,19 @@ def screen(
     tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
     heard = map_threads(hear, tasks, problem.n_threads)
     kept: list[Relation] = []
+    told = {
+        m for p, (s, _) in zip(problem.pairs, heard) if s > _TELLING for m in p.modes
+    }
     dropped: list[Relation] = []
     least: dict[Group, int] = {}
     for pair, (strength, rank) in zip(problem.pairs, heard, strict=True):
-        (kept if strength >= _TELLING else dropped).append(pair)
+        # Held-out rows overlook a few values that keep to each other. So a pair stays
+        # if it can spoil no other, and has no repeats or replies to mislead the search.
+        is_harmless = told.isdisjoint(pair.modes) and not (
+            pair.noise.has_repeats or pair.cells.diagonals
+        )
+        is_kept = strength >= _TELLING or pair.noise.is_small or is_harmless
+        (kept if is_kept else dropped).append(pair)
         # Repeats that link both modes to a third, as in a join, make a faint pattern.
         first, second = (
             problem.repeated_with(mode) - {*pair.modes} for mode in pair.modes
@@ -81,10 +89,10 @@ def _strength_and_rank(
     matrix: sp.csr_array, rng: np.random.Generator, n_threads: int
 ) -> tuple[float, int]:
     """Give the standard errors by which a pattern holds, and its sure directions."""
-    scales, bands = degree_weights(matrix.sum(axis=0)), _weak_bands(matrix)
+    scales = degree_weights(matrix.sum(axis=0))
     is_first = rng.permutation(matrix.shape[0]) % 2 == 0
     halves = map_threads(
-        lambda rows: _Half(matrix[rows], scales, bands),
+        lambda rows: _Half(matrix[rows], scales),
         [is_first, ~is_first],
         n_threads,
     )
@@ -109,13 +117,11 @@ class _Half:
 
     basis: np.ndarray
 
-    def __init__(
-        self, matrix: sp.csr_array, scales: np.ndarray, bands: np.ndarray
-    ) -> None:
+    def __init__(self, matrix: sp.csr_array, scales: np.ndarray) -> None:
         self.matrix, self.scales, sums = matrix, scales[:, None], matrix.sum(axis=0)
         self.degrees, self.shares = matrix.sum(axis=1), sums / sums.sum()
         self.weights = degree_weights(self.degrees) ** 2
-        self.fixed = np.linalg.qr(bands * (scales * self.shares)[:, None]).Q
+        self.fixed = np.linalg.qr((scales * self.shares)[:, None]).Q
         rows, columns = matrix.tocoo().row, matrix.indices
         self.scaled, self.squares = matrix.copy(), matrix.copy()
         self.scaled.data *= np.sqrt(self.weights)[rows] * scales[columns]
@@ -162,20 +168,3 @@ class _Half:
 
     def _freed(self, basis: np.ndarray) -> np.ndarray:
         return basis - self.fixed @ (self.fixed.T @ basis)
-
-
-def _weak_bands(matrix: sp.csr_array) -> np.ndarray:
-    """Give each column's band of activity, or one for all if they go together."""
-    rows, columns = (_bands(matrix.sum(axis=axis)) for axis in (1, 0))
-    table = rows.T @ (matrix @ columns) / matrix.sum()
-    chance = np.outer(table.sum(axis=1), table.sum(axis=0))
-    correlation = np.linalg.norm((table - chance) / np.sqrt(chance + 1e-12), 2)
-    is_weak = correlation < _WEAK_BANDS
-    return columns[:, columns.any(axis=0)] if is_weak else np.ones_like(columns[:, :1])
-
-
-def _bands(degrees: np.ndarray) -> np.ndarray:
-    """Share each index between the two nearest of six evenly spaced log degrees."""
-    logs = np.log(np.maximum(degrees, degrees[degrees > 0].min()))
-    places = (logs - logs.min()) / max(np.ptp(logs) / 5, 1)
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(6, dtype=np.float32)), 0)

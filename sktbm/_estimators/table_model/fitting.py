@@ -10,6 +10,7 @@ import numpy as np
 
 from sktbm._algorithms.block_model.parameters import Rows
 from sktbm._algorithms.block_model.partition import Group, Labels
+from sktbm._algorithms.block_model.weigh.noise import RowWeights
 from sktbm._algorithms.table_clusters import TableClusters, leaf_orders
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
@@ -59,8 +60,10 @@ def fit_clusters(
         # A model of an earlier release is fitted again, to get what it lacks.
         if is_known and digest == earlier.digest and earlier.block_rows:
             return dataclasses.replace(earlier, vocabularies=vocabularies)
-    n_rows = vocabularies[0].n_rows.sum() // len(layout.groups[0])
-    samples = Rows(0 if layout.values is None else int(n_rows), start)
+    weights = None
+    if layout.values is not None:
+        weights = RowWeights(*table.reduce(_weight_moments, np.add).tolist())
+    samples = Rows(weights, start)
     fitted = run_fit(owner, tensor, groups, settings, samples)
     # One count for all columns is only a cap.
     named = [] if is_integer(owner.n_clusters) else groups
@@ -100,6 +103,12 @@ def fit_clusters(
         inherit(earlier and earlier.names, numbers),
         inherit(earlier and earlier.n_merged, numbers),
     )
+
+
+def _weight_moments(part: Part) -> np.ndarray:
+    weights = part.weights[part.weights > 0].astype(np.float64)
+    with np.errstate(over="ignore"):
+        return np.array([len(weights), weights.sum(), np.square(weights).sum()])
 
 
 def _sum_blocks(

@@ -46,7 +46,7 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
 
 def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Earlier:
     """Give each value's earlier leaf and cluster, or -1 if it is new."""
-    fine, found = earlier.model.leaves, Earlier([], [], [])
+    fine, found = earlier.model.leaves, Earlier([], [], [], [])
     assert isinstance(fine, Leaves)
     for mode, values in enumerate(vocabularies):
         indices = earlier.vocabularies[mode].find(values, earlier.layout.modes[mode])
@@ -55,6 +55,9 @@ def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Ea
         found.leaves.append(np.append(leaves, -1)[indices])
         found.clusters.append(clusters)
         found.n_merged.append(np.append(earlier.n_merged_in(mode), 1)[clusters])
+        is_chosen = earlier.asked[mode] == "auto"
+        n_living = len(np.unique(clusters[clusters >= 0]))
+        found.counts.append(n_living if is_chosen else 0)
     return found
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.coarsen.counts import readable_count, supported_count
+from sktbm._algorithms.block_model.coarsen.counts import choose_count
 from sktbm._algorithms.block_model.coarsen.parts import Parts, split_leaves
 from sktbm._algorithms.block_model.coarsen.ward import ward
 from sktbm._algorithms.block_model.memberships import (
@@ -35,46 +35,49 @@ def coarsen(
     group: Group,
     points: tuple[np.ndarray, np.ndarray],
     least: int,
-    is_unfinished: bool,
-    earlier: tuple[np.ndarray, np.ndarray] | None,
+    earlier: tuple[np.ndarray, np.ndarray, int] | None,
     rng: np.random.Generator,
 ) -> Tree:
     """Join a group's leaves, given the `points` of its indices and of its leaves.
 
-    Fewer leaves than `least`, or than a given count, are split. Those of a search that
-    `is_unfinished` are not taken for true clusters. The tree leans to the `earlier`
-    clusters of the indices, and keeps whole those that a user has merged from several.
+    Fewer leaves than a given count are split, and a single one into `least` parts. The
+    tree leans to the `earlier` clusters of the indices, and keeps whole those that a user
+    has merged from several.
     """
     labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
     overlap = count_overlap(problem, fit, group)
     memberships, parts = fitted_memberships(problem, fit, group, overlap), None
-    before, n_merged = earlier or (np.full(len(labels), -1), np.ones(len(labels), int))
+    before, n_merged, n_before = earlier or (
+        np.full(len(labels), -1),
+        np.ones(len(labels), int),
+        0,
+    )
     merged, firsts = np.unique(before[n_merged > 1], return_index=True)
     n_spare = int((n_merged[n_merged > 1][firsts] - 1).sum())
-    if fit.count(group) < (least := group.given + n_spare if group.given else least):
+    least = (
+        group.given + n_spare if group.given else least if fit.count(group) == 1 else 1
+    )
+    if fit.count(group) < least:
         rows = problem.paired(group).adjacency(group)[0]
         parts, of_indices = split_leaves(rows, labels, least, rng, problem.n_threads)
         memberships = parts.divide(memberships, rows)
         labels, of_leaves = likeliest_of(memberships)[0], of_leaves[parts.leaves]
     sizes = np.bincount(labels)
     centres = np.hstack([mean_points(of_indices, labels), of_leaves])
-    n_before, most = 0, len(sizes)
+    linkage, most = ward(centres, sizes), len(sizes)
+    count = group.given or most
+    if group.n_clusters == "auto":
+        count = choose_count(problem, fit, group, centres, linkage[:, 2], n_before)
     if before.max() > 0 or n_spare:
         # Earlier clusters lie further apart by the points' own spread.
         shares = (indicator(labels) @ indicator(before + 1)[1:].T).toarray()
         sources = np.column_stack([shares, sizes - shares.sum(axis=1)]).argmax(axis=1)
-        n_before, spread = len(np.unique(sources)), np.sqrt(centres.var(axis=0).sum())
+        spread = np.sqrt(centres.var(axis=0).sum())
         centres = np.hstack([centres, spread * shares / sizes[:, None]])
         for cluster in np.intersect1d(merged, sources):
             # At one point, its leaves are the first to be joined.
             whole = sources == cluster
             centres[whole] = np.average(centres[whole], 0, sizes[whole])
             most -= int(whole.sum()) - 1
-    linkage, count = ward(centres, sizes), group.given or most
-    if group.n_clusters == "auto":
-        n_supported = 1 if is_unfinished else supported_count(problem, fit, group)
-        masses = np.zeros(len(sizes))
-        for place, axis, _ in problem.roles(group):
-            masses += np.bincount(labels, problem.relations[place].shares[axis])
-        count = readable_count(linkage, centres, sizes, masses, n_supported, n_before)
+        linkage = ward(centres, sizes)
     return Tree(memberships, overlap, parts, linkage, min(count, most))

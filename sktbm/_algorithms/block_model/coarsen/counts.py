@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from sklearn.metrics import pairwise_distances_chunked
 
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.problem import Problem
@@ -14,16 +14,17 @@ from sktbm._algorithms.block_model.search.merges import rate_merges
 from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
 from sktbm._checks import memory_limit
 
-# A split stays if it costs this share of the first.
+# A main split adds this share of what the first does to Ward's sum of squares.
 _ELBOW = 0.1
-# A leaf is clear-cut if it explains this many times its price, and not far less than
-# the median leaf. If all are, but for this share, the data are a true block model. In
-# real data they fade out.
-_DECISIVE, _STRAYS = 1.5, 0.1
-# Even then, a split's sides must lie this far apart, squared: the first if they are
-# about as busy, and the second if one is three times as busy as the other.
-_LEAST_SQUARES = 0.02, 0.2
-# So few leaves cannot show a trend, and are easy to read anyway.
+# The count of an earlier fit stays if some elbow between these gives it.
+_ELBOWS_KEPT = 2 * _ELBOW, _ELBOW / 10
+# Real data have up to the first share of distinct leaves, and block models the second.
+_DISTINCT_SHARES = 0.6, 0.95
+# A distinct leaf's log Bayes factor is this many times its prior penalty,
+_LEAST_MARGIN = 1.5
+# and its point lies this far from any other. Damping alone leaves smaller differences.
+_LEAST_DISTANCE = 0.3
+# Among more leaves than this, it must also resemble the others, and not lie on a curve.
 _FEW = 8
 
 
@@ -34,62 +35,72 @@ class Caps(NamedTuple):
     by_memory: list[int]
 
 
-def supported_count(problem: Problem, fit: Fit, group: Group) -> int:
-    """Count the clear-cut leaves, if nearly all are; else give 1."""
+def choose_count(
+    problem: Problem,
+    fit: Fit,
+    group: Group,
+    centres: np.ndarray,
+    heights: np.ndarray,
+    n_before: int,
+) -> int:
+    """Choose between the elbow of the tree's `heights` and all the distinct leaves.
+
+    In a true block model nearly all leaves are distinct, and in real data they fade
+    out. The count moves from the one to the other by that share, on a log scale, so
+    that a few leaves more or less cannot make it jump.
+    """
+    is_distinct = _are_distinct(problem, fit, group, centres)
+    # A stray leaf makes the one that it came from indistinct too.
+    n_distinct = len(centres) - math.ceil(np.sum(~is_distinct) / 2)
+    weight = np.interp(is_distinct.mean(), _DISTINCT_SHARES, [0, 1])
+
+    def count_at(elbow: float) -> int:
+        n_main = 1 + np.sum(heights >= elbow * heights.max(initial=0))
+        return round(n_main * max(n_distinct / n_main, 1) ** weight)
+
+    if n_before > 1:
+        fewest, most = map(count_at, _ELBOWS_KEPT)
+        return min(max(n_before, fewest), most)
+    return count_at(_ELBOW)
+
+
+def _are_distinct(
+    problem: Problem, fit: Fit, group: Group, centres: np.ndarray
+) -> np.ndarray:
+    """Tell for each leaf whether it is plainly a cluster of its own."""
     if not problem.trusts_joint(group):
         problem = dataclasses.replace(problem, joint=None)
         fit = problem.restrict(fit)
-    if fit.count(group) == 1 or not fit.cores_of(group):
-        return 1
+    if (
+        fit.count(group) == 1
+        or not fit.cores_of(group)
+        or fit.count(group) != len(centres)
+    ):
+        return np.zeros(len(centres), dtype=bool)
     pairs, losses, savings = rate_merges(problem, fit, group)
-    sizes = fit.sizes(group)
-    margins = np.full(len(sizes), np.inf)
+    margins = np.full(len(centres), np.inf)
     np.minimum.at(margins, pairs, (losses / np.maximum(savings, 1))[:, None])
+    distances = _nearest_distances(centres)
+    is_distinct = (margins >= _LEAST_MARGIN) & (distances[:, 1] >= _LEAST_DISTANCE)
     # A single busy index differs from any other, in real data most of all.
-    typical = np.median(margins) if len(sizes) > _FEW else 0
-    is_clear = (margins >= max(_DECISIVE, typical / 2.5)) & (sizes > 1)
-    # A stray leaf casts its doubt on the one that it came from.
-    n_strays = math.ceil(np.sum(~is_clear) / 2)
-    return len(sizes) - n_strays if np.mean(~is_clear) <= _STRAYS else 1
+    is_distinct &= fit.sizes(group) > 1
+    if len(centres) > _FEW:
+        is_distinct &= margins >= 0.4 * np.median(margins)
+        # Slices of a continuum all differ, but only their two neighbours are near.
+        is_distinct &= distances[:, 1] >= 0.7 * distances[:, 3]
+    return is_distinct
 
 
-def readable_count(
-    linkage: np.ndarray,
-    centres: np.ndarray,
-    sizes: np.ndarray,
-    masses: np.ndarray,
-    n_supported: int,
-    n_before: int,
-) -> int:
-    """Keep the large splits, or all `n_supported` leaves unless they form a chain."""
-    heights = linkage[:, 2]
-    fewest, elbow, most = (
-        1 + int(np.sum(heights >= factor * _ELBOW * heights.max(initial=0)))
-        for factor in (2, 1, 0.1)
+def _nearest_distances(points: np.ndarray) -> np.ndarray:
+    """Give each point's distances to itself and to up to three nearest others."""
+
+    def nearest(squares: np.ndarray, start: int) -> np.ndarray:
+        return np.sqrt(np.sort(squares, axis=1)[:, :4])
+
+    chunks = pairwise_distances_chunked(
+        points, reduce_func=nearest, working_memory=64, squared=True
     )
-    # The count of an earlier fit stays unless it is far off.
-    elbow = int(np.clip(n_before, fewest, most)) if n_before > 1 else elbow
-    if 1 < n_before < n_supported / 2:
-        return elbow
-    if n_supported > max(elbow, _FEW):
-        # Slices of a continuum are all clear-cut, but only their neighbours are near.
-        distances = np.sort(cdist(centres[:256], centres), axis=1)
-        if np.median(distances[:, 1] - 0.7 * distances[:, 3]) < 0:
-            return elbow
-    # The weighing itself leaves differences that pay, and sets the busiest apart.
-    sides = _side_sums(linkage, sizes)
-    activities = np.sort(_side_sums(linkage, masses) / sides, axis=1) + 1e-300
-    least = np.interp(activities[:, 1] / activities[:, 0], [1.5, 3], _LEAST_SQUARES)
-    n_close = np.cumprod(heights * (1 / sides).sum(axis=1) < least).sum()
-    return max(elbow, min(n_supported, len(sizes) - int(n_close)))
-
-
-def _side_sums(linkage: np.ndarray, of_leaves: np.ndarray) -> np.ndarray:
-    """Add up a figure over the leaves on the two sides of each merge."""
-    nodes, children = of_leaves.tolist(), linkage[:, :2].astype(np.intp)
-    for left, right in children.tolist():
-        nodes.append(nodes[left] + nodes[right])
-    return np.take(nodes, children)
+    return np.vstack(list(chunks))
 
 
 def capped(

@@ -26,7 +26,6 @@ from sktbm._algorithms.block_model.partition import Core, Group, narrowed, relab
 from sktbm._algorithms.block_model.problem import Role, as_matrix
 from sktbm._algorithms.block_model.relations import Relation
 from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
-from sktbm._algorithms.block_model.weigh.cells import is_survey
 from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._algorithms.embedding import unit_rows
 
@@ -71,7 +70,7 @@ class Assembly:
     def leaves(self, degree_correction: bool) -> Leaves:
         """Give the fine level."""
         placings = self._by_mode(lambda group: self._placing(group, degree_correction))
-        labels, weighing = self.fit.labels, self.outcome.weighed.weighing
+        labels, weighing = self.fit.labels, self.outcome.weighed.noise.weighing
         if np.ndim(unit := weighing.unit):
             unit = self._on_all(unit, weighing.layers, unit.min())
         events = self._events(weighing.events, range(len(labels)), self.places)
@@ -106,7 +105,7 @@ class Assembly:
         for group, tree in self.outcome.trees.items():
             if tree.parts:
                 labels = relabelled(labels, group, likeliest_of(tree.memberships)[0])
-        unit = 1.0 if is_survey(weighed.tensor) else weighed.unit
+        unit = weighed.noise.unit
         found = Profiles.fit(weighed.tensor, unit, labels, weighed.related)
 
         def on_callers(pair: Pair) -> Pair:
@@ -127,7 +126,7 @@ class Assembly:
         """Count the independent events of the relation that has the fewest."""
         both = zip(self.fit.cores, self.problem.relations, strict=True)
         counts = [core.n_events / relation.coverage for core, relation in both]
-        counts += [p.dispersion.n_events / p.coverage for p in self.problem.dropped]
+        counts += [p.n_events / p.coverage for p in self.problem.dropped]
         return min(counts) / self.outcome.weighed.whole.copies
 
     def _by_mode(self, build: Any) -> list[Any]:
@@ -214,8 +213,8 @@ class Assembly:
         return FittedRelation(
             modes,
             core and core._replace(modes=modes),
-            1.0 if relation is self.problem.joint else self.outcome.weighed.unit,
-            self._events(relation.events, relation.modes, range(len(modes))),
+            1.0 if relation is self.problem.joint else self.outcome.weighed.noise.unit,
+            self._events(relation.noise.events, relation.modes, range(len(modes))),
         )
 
     def _events(

@@ -65,8 +65,6 @@ class Search:
         # Finer clusters can cost more than they are sure to explain, so it is enough
         # that a group has been significant at some step.
         self.significant = set(sure)
-        # Whether a group's last halving still added a quarter to its clusters.
-        self.is_unfinished = dict.fromkeys(problem.groups, False)
 
     def shortcut(self) -> Fit | None:
         """Fit a few given counts to a large tensor without its pairs, if that is all.
@@ -106,7 +104,7 @@ class Search:
             fit = self.restart(fit, "Gram start", starts.from_gram(fit.labels, ranks))
         # Below the paper's threshold, no start finds what the pairs erase.
         joint = problem.joint
-        is_ample = joint and 2 * joint.tensor.n_entries**2 >= joint.dispersion.n_cells
+        is_ample = joint and 2 * joint.tensor.n_entries**2 >= joint.cells.n_cells
         if is_ample and not self.significant:
             labels = starts.from_power_iteration(fit.labels)
             fit = self.restart(fit, "power iteration", labels)
@@ -163,10 +161,6 @@ class Search:
             if all(map(np.array_equal, labels, fit.labels)):
                 continue
             trial, fit = self.improve("split", labels, fit), problem.restrict(fit)
-            for group in (
-                g for g in groups if labels[g.modes[0]].max() >= fit.count(g)
-            ):
-                self.is_unfinished[group] = trial.count(group) > 1.25 * fit.count(group)
             # A sparse joint core is cheaper without the clusters that a pair has shown.
             is_lost = any(trial.count(g) == 1 < fit.count(g) for g in self.significant)
             rise = composite_evidence(groups, trial) - composite_evidence(groups, fit)

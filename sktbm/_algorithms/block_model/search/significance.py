@@ -95,14 +95,11 @@ def _joint_offers(
 
 def _witnessed(core: Core, relation: Relation, labels: Labels) -> float:
     """Give the share of a core's departure from independence that enough cells show."""
-    if (
-        relation.dispersion.is_known
-        or core.dispersion <= 1.5 * relation.dispersion.step
-    ):
+    if core.dispersion <= relation.noise.bursts_from:
         return 1.0
     means = core.n_events * product_at(core.masses, core.coords)
     departures = kl_div(core.sums / core.dispersion, means)
-    n_cells = 1 / np.maximum(relation.dispersion.leverages(core, labels), 1e-100)
+    n_cells = 1 / np.maximum(relation.cells.leverages(core, labels), 1e-100)
     in_empty = max(core.n_events - means.sum(), 0)
     # But a cell that stands out is a pattern if most indices have one.
     peaks = []

@@ -17,8 +17,6 @@ from sktbm._tensor.transforms import raised_to, with_counts
 
 # Weights are raised to this share of the largest, or products of shares would vanish.
 _LEAST_SHARE = 1e-30
-# So few free cells, as in two six-point scales, cannot tell bursts from clusters.
-FEW_CELLS = 25
 
 
 class Weighing(NamedTuple):
@@ -42,7 +40,7 @@ class Weighing(NamedTuple):
         if counts in ("auto", "events"):
             plain = cls.fit(tensor, "raw", None)
             weights = plain.apply(tensor)
-            if counts == "auto" and (is_survey(weights) or are_plain(weights)):
+            if counts == "auto" and are_plain(weights):
                 return plain
             unit = 1.0 if layers is None else weights.slice_minima(layers)
             weighing = plain._replace(unit=unit, layers=layers or 0)
@@ -94,18 +92,6 @@ def find_layers(shape: tuple[int, ...], groups: Sequence[Group]) -> int | None:
     if not modes and len(shape) > 2:
         modes = [group.modes[0] for group in groups if len(group.modes) == 1]
     return min(modes, key=shape.__getitem__, default=None)
-
-
-def is_survey(tensor: Tensor) -> bool:
-    """Tell whether whole counts fill a tensor all of whose pairs have few cells."""
-    n_free = math.prod(size - 1 for size in sorted(tensor.shape)[-2:])
-    is_filled = math.prod(tensor.shape) <= tensor.degrees[0].sum()
-    return bool(n_free <= FEW_CELLS and is_filled and is_whole(tensor))
-
-
-def is_whole(tensor: Tensor) -> bool:
-    """Tell whether the values look like whole numbers, by the sums of the slices."""
-    return all((degrees % 1 == 0).all() for degrees in tensor.degrees)
 
 
 def _divide(

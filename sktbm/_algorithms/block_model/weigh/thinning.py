@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from sktbm._algorithms.block_model.weigh.cells import Weighing, is_whole
+from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.block_model.weigh.noise import is_whole
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.entrywise import draw_cells
 
