@@ -37,6 +37,11 @@ def load(path):
     return Labelled(pd.read_parquet(path), about["options"], groups)
 
 
+def load_large(folder):
+    paths = sorted(folder.glob("*.parquet"))
+    return {p.stem: load(p) for p in paths if p.stem not in data.SMALL_TABLES}
+
+
 def agreement(known, found):
     both = [value for value in known if value in found]
     return adjusted_mutual_info_score(
@@ -139,7 +144,7 @@ def main():
         print(f"Skipping: {folder} is absent. See --data.")
         return
     warnings.simplefilter("ignore")
-    tables = {path.stem: load(path) for path in sorted(folder.glob("*.parquet"))}
+    tables = load_large(folder)
     for method in METHODS.values():
         method(next(iter(tables.values())), 0)
     titles, scores, times = [], [], []

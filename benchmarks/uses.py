@@ -13,7 +13,7 @@ from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
 from benchmarks import data
-from benchmarks.real_tables import binned, load
+from benchmarks.real_tables import binned, load_large
 from benchmarks.report import write_table
 from sktbm import TableBlockModel
 
@@ -112,8 +112,8 @@ def main():
         print(f"Skipping: {folder} is absent. See --data.")
         return
     warnings.simplefilter("ignore")
-    paths = sorted(folder.glob("*.parquet"))
-    scores = pd.DataFrame({path.stem: measure(load(path)) for path in paths}).T
+    tables = load_large(folder)
+    scores = pd.DataFrame({name: measure(table) for name, table in tables.items()}).T
     scores.loc["**mean**"] = scores.mean()
     rows = scores.map("{:.2f}".format).reset_index(names="table")
     write_table("uses", rows.to_dict("records"))

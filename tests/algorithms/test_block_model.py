@@ -10,10 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import gammaln
 
-from sktbm._algorithms.block_model import evidence, mixture, relations
+from sktbm._algorithms.block_model import dispersion as dispersion_module
+from sktbm._algorithms.block_model import evidence, mixture
 from sktbm._algorithms.block_model.evidence import assess, composite_evidence
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.search import merges, moves
+from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._algorithms.block_model.weigh.pairs import Weighed
 from sktbm._tensor import as_tensor
 from sktbm._tensor.transforms import without_diagonals
@@ -26,16 +28,15 @@ each_form = pytest.mark.parametrize("groups", [SEPARATE, SHARED, LAYERS, TRIPLES
 
 
 def pose(tensor, groups, degree_correction=True):
-    return Weighed(
-        tensor, groups, tensor.shape, "raw", degree_correction
-    ).paired_problem()
+    noise = NoiseModel(tensor, groups, tensor.shape, "raw", None)
+    return Weighed(tensor, noise, groups, degree_correction).paired_problem()
 
 
 def setting(groups, seed, degree_correction=True, dispersion=1.0, size=9, count=4):
     rng = np.random.default_rng(seed)
     array = rng.poisson(rng.gamma(0.4, 3, size=(size,) * 3))
     # These tests are of the formulas for a tensor that is observed in every cell.
-    with mock.patch.object(relations, "pairs_of", return_value=[]):
+    with mock.patch.object(dispersion_module, "pairs_of", return_value=[]):
         problem = pose(as_tensor(array), groups, degree_correction)
     labels = problem.labels([rng.permutation(np.arange(size) % count) for _ in groups])
     cores = [assess(own.core(labels), dispersion) for own in problem.relations]
@@ -62,7 +63,7 @@ def dense_evidence(array, relation, labels, concentration):
     """The Dirichlet-multinomial odds of a relation's blocks over independence."""
     counts, volumes = (
         block_sums(cells, relation.modes, labels).ravel()
-        for cells in (summed(array, relation), outer(relation.shares))
+        for cells in (summed(array, relation), outer(relation.cells.shares))
     )
     mixed = stats.dirichlet_multinomial.logpmf(
         counts, concentration * volumes, counts.sum()
@@ -163,7 +164,7 @@ def test_cluster_scores_equal_the_dense_formula(degree_correction):
         rates = block_sums(cells, core.modes, fit.labels) / outer(core.masses)
         rates = (rates + core.concentration) / (1 + core.concentration / cells.sum())
         others = (fit.labels[mode] for mode in core.modes[1:])
-        means = outer(relation.shares)[:, None] * rates[np.ix_(range(4), *others)]
+        means = outer(relation.cells.shares)[:, None] * rates[np.ix_(range(4), *others)]
         terms = cells[:, None] * np.log(means) - means
         expected = expected + terms.reshape(9, 4, -1).sum(axis=2)
 

@@ -42,7 +42,9 @@ def test_counted_rows_give_the_clusters_of_the_rows_written_out(seed):
     counted = frame.value_counts().reset_index()
     model = TableBlockModel(list(frame), random_state=seed)
     expected = model.fit_transform(frame)
-    found = model.set_params(values="count").fit(counted).transform(frame.assign(count=1))
+    found = (
+        model.set_params(values="count").fit(counted).transform(frame.assign(count=1))
+    )
     for ours, theirs in zip(found.T, expected.T, strict=True):
         assert adjusted_rand_score(ours, theirs) == 1
 
