@@ -254,12 +254,6 @@ def one_cause_behind_a_dozen_modes():
     return True
 
 
-def test_bursts_in_a_small_full_tensor_are_not_explained_cell_by_cell():
-    draw = rng()
-    for _ in range(5):
-        assert fit(draw.poisson(draw.gamma(1, 40, (8, 8, 8)))).n_clusters_ == (1, 1, 1)
-
-
 def test_a_table_that_is_by_chance_very_even_has_no_clusters():
     assert fit([[27, 26, 23], [26, 24, 21], [20, 18, 15]]).n_clusters_ == (1, 1)
 

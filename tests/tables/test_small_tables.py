@@ -70,3 +70,14 @@ def test_empty_slices_change_nothing(seed, layers):
     expected = model.set_params(random_state=seed).fit_predict(X)
     assert_array_equal(model.fit_predict(spread)[::2], expected)
     assert_array_equal(model.predict(spread)[::2], expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("size", [40, 90])
+@pytest.mark.parametrize("spread", [1, 2, 3])
+def test_whole_amounts_in_a_sparse_matrix_are_not_taken_for_rows(spread, size, seed):
+    rng, truth = np.random.default_rng(seed), np.arange(size) % 3
+    is_filled = rng.random((size, size)) < 0.05 + 0.6 * np.equal.outer(truth, truth)
+    X = is_filled * np.ceil(rng.lognormal(2, spread, is_filled.shape))
+    found = TensorBlockModel(random_state=seed).fit_predict(X)
+    assert adjusted_rand_score(truth, found) > 0.9

@@ -53,9 +53,8 @@ def screen(
     tasks = list(zip(problem.pairs, rng.spawn(len(problem.pairs)), strict=True))
     heard = map_threads(hear, tasks, problem.n_threads)
     kept: list[Relation] = []
-    told = {
-        m for p, (s, _) in zip(problem.pairs, heard) if s > _TELLING for m in p.modes
-    }
+    both = zip(problem.pairs, heard, strict=True)
+    told = {m for p, (s, _) in both if s > _TELLING for m in p.modes}
     dropped: list[Relation] = []
     least: dict[Group, int] = {}
     for pair, (strength, rank) in zip(problem.pairs, heard, strict=True):

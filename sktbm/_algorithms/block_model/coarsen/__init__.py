@@ -41,8 +41,8 @@ def coarsen(
     """Join a group's leaves, given the `points` of its indices and of its leaves.
 
     Fewer leaves than a given count are split, and a single one into `least` parts. The
-    tree leans to the `earlier` clusters of the indices, and keeps whole those that a user
-    has merged from several.
+    tree leans to the `earlier` clusters of the indices, and keeps whole those that a
+    user has merged from several.
     """
     labels, (of_indices, of_leaves) = fit.labels[group.modes[0]], points
     overlap = count_overlap(problem, fit, group)

@@ -22,7 +22,7 @@ _ELBOWS_KEPT = 2 * _ELBOW, _ELBOW / 10
 _DISTINCT_SHARES = 0.6, 0.95
 # A distinct leaf's log Bayes factor is this many times its prior penalty,
 _LEAST_MARGIN = 1.5
-# and its point lies this far from any other. Damping alone leaves smaller differences.
+# and its point lies this far from any other, where damping or repeats can leave less.
 _LEAST_DISTANCE = 0.3
 # Among more leaves than this, it must also resemble the others, and not lie on a curve.
 _FEW = 8
@@ -81,7 +81,9 @@ def _are_distinct(
     margins = np.full(len(centres), np.inf)
     np.minimum.at(margins, pairs, (losses / np.maximum(savings, 1))[:, None])
     distances = _nearest_distances(centres)
-    is_distinct = (margins >= _LEAST_MARGIN) & (distances[:, 1] >= _LEAST_DISTANCE)
+    is_distinct = margins >= _LEAST_MARGIN
+    if not all(relation.noise.is_plain for relation in problem.relations):
+        is_distinct &= distances[:, 1] >= _LEAST_DISTANCE
     # A single busy index differs from any other, in real data most of all.
     is_distinct &= fit.sizes(group) > 1
     if len(centres) > _FEW:

@@ -28,6 +28,8 @@ LEAST_SHAPE = 16, 100
 _PLAINLY = 1.5
 # Repeats explain a dispersion up to this many times the rows' own.
 _MOST_REPEATS = 10
+# So many cells tell the size of a table.
+_SAMPLE = 1 << 14
 
 
 class Noise(NamedTuple):
@@ -44,6 +46,11 @@ class Noise(NamedTuple):
     has_repeats: bool = False
     # Whether a pair is too small to show its noise, so that it takes that of its rows.
     is_small: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the cells show that they are counts of single events."""
+        return 0 < self.bursts_from < math.inf
 
 
 class RowWeights(NamedTuple):
@@ -79,10 +86,12 @@ class NoiseModel:
         # With a row per cell, whole weights count the rows that each stands for.
         if rows and rows.n_rows <= tensor.n_entries and is_whole(tensor):
             rows = None
-        # Ties recur in a network, so its rows are not independent.
-        sizes = _effective_sizes(tensor.scaled_down(tensor.safe_exponent()))
-        shared = [mode for g in groups if len(g.modes) > 1 for mode in g.modes]
-        self._nodes = {mode for mode in shared if sizes[mode] >= LEAST_SHAPE[0]}
+        # Ties recur in a network, so its rows are not independent. Few shared values
+        # are rather the states of a transition table, unless no tie has a count.
+        sizes = _effective_sizes(tensor)
+        self._nodes = {mode for g in groups if len(g.modes) > 1 for mode in g.modes}
+        if tensor.value_range[1] > tensor.least_magnitude:
+            self._nodes = {m for m in self._nodes if sizes[m] >= LEAST_SHAPE[0]}
         self._of_rows = None
         if counts in ("auto", "raw") and not (self._is_signed or self._nodes):
             self._of_rows = _row_dispersion(tensor, sizes, rows)
@@ -129,7 +138,11 @@ class NoiseModel:
         whole_floor = self.of_joint(whole).floor
         of_cells = max(whole.null_dispersion, whole_floor) / self.unit
         has_repeats = _variance_ratio(sums) > _PLAINLY * of_cells
-        is_sum, is_tied = self.tensor.order > 2, modes[1] in owners[modes[0]]
+        is_sum = self.tensor.order > 2
+        # A mode that another determines is its attribute, unless its few values are
+        # all that the rows tell.
+        is_tied = modes[1] in owners[modes[0]]
+        is_tied &= is_sum or sums.shape[0] >= LEAST_SHAPE[0]
         # The attributes of a user come together, in all of that user's rows.
         left, right = (owners[mode] for mode in modes)
         step = max((left[owner] for owner in left.keys() & right), default=0)
@@ -167,7 +180,7 @@ def is_whole(tensor: Tensor) -> bool:
 def _row_dispersion(
     tensor: Tensor, sizes: Sequence[float], rows: RowWeights | None
 ) -> float | None:
-    """Give Σw² / Σw, the dispersion of independent rows, unless the cells know better."""
+    """Give Σw² / Σw, the dispersion of independent rows, if no pair shows its own."""
     if tensor.safe_exponent() or not (rows or is_whole(tensor)):
         return None
     dispersion = rows.squares / rows.total if rows else 1.0
@@ -178,14 +191,17 @@ def _row_dispersion(
 
     # The longest modes have the most cells to tell by.
     longest = [m for m in np.argsort(sizes)[-5:].tolist() if sizes[m] >= LEAST_SHAPE[0]]
-    sample = tensor.sample(1 << 14)
+    sample = tensor.sample(_SAMPLE)
     for pair in itertools.combinations(sorted(longest), 2):
         is_wide = max(sizes[mode] for mode in pair) >= LEAST_SHAPE[1]
         # A sample settles most wide pairs at a fraction of the cost.
         if is_wide and not determines(sample.pair_sums(*pair)):
             return None
         sums = tensor.pair_sums(*pair)
-        if not determines(sums) and _shows_noise(sums, _MOST_REPEATS * dispersion):
+        # Where most cells are empty, those tell the events better than the sums do.
+        is_sparse = 2 * sums.n_entries < math.prod(sizes[mode] for mode in pair)
+        most = (2 if is_sparse else _MOST_REPEATS) * dispersion
+        if not determines(sums) and _shows_noise(sums, most):
             return None
     return dispersion
 
@@ -197,14 +213,17 @@ def _shows_noise(pair: MemoryTensor, dispersion: float) -> bool:
         return False
     if more >= LEAST_SHAPE[1]:
         return True
-    squared, per_value = _median_correlation(pair)
-    # If most correlations are strong, the values have partners of their own.
-    return bool(squared * per_value > dispersion and squared < 0.1)
+    spectrum = _correlations(pair)
+    # Noise spreads the correlations out. If they are strong and all alike, the values
+    # have partners of their own.
+    if spectrum.median > 0.1 and spectrum.lower_quartile > spectrum.median / 2:
+        return False
+    return spectrum.median * spectrum.per_value > dispersion
 
 
 def _floor_and_prior(pair: MemoryTensor, of_rows: float) -> tuple[float, float]:
     """Move a small pair's dispersion from that of its rows to what it seems to be."""
-    squared, per_value = _median_correlation(pair)
+    squared, _, per_value = _correlations(pair)
     floor = of_rows
     # Distinct pairs vary less than rows do, which takes many correlations to tell.
     if min(_effective_sizes(pair)) >= LEAST_SHAPE[0]:
@@ -215,12 +234,20 @@ def _floor_and_prior(pair: MemoryTensor, of_rows: float) -> tuple[float, float]:
     return floor, float(np.clip(of_repeats, floor, _MOST_REPEATS * of_rows))
 
 
-def _median_correlation(pair: MemoryTensor) -> tuple[float, float]:
-    """Give the median squared canonical correlation, and the mean sum of a value.
+class _Correlations(NamedTuple):
+    """A pair's squared canonical correlations, and the mean sum of a value.
 
-    Their product estimates the dispersion, since groups raise only a few correlations
-    and bursts raise them all (Gavish and Donoho, 2014). Rare values are left out.
+    The median times that sum estimates the dispersion, since groups raise only a few
+    correlations and bursts raise them all (Gavish and Donoho, 2014).
     """
+
+    median: float
+    lower_quartile: float
+    per_value: float
+
+
+def _correlations(pair: MemoryTensor) -> _Correlations:
+    """Do a correspondence analysis without the rare values."""
     rows, columns = (
         np.argsort(-degrees, kind="stable")[: math.ceil(size - 1e-6)]
         for degrees, size in zip(pair.degrees, _effective_sizes(pair), strict=True)
@@ -228,7 +255,7 @@ def _median_correlation(pair: MemoryTensor) -> tuple[float, float]:
     table = sp.csr_array((pair.values.astype(np.float64), pair.coords), pair.shape)
     table = table[rows][:, columns]
     if min(table.shape) < 2:
-        return 0, 0
+        return _Correlations(0, 0, 0)
     table = table if len(rows) > len(columns) else table.T
     left, right = (
         sp.diags_array(np.maximum(table.sum(axis=axis), 1e-300) ** -0.5)
@@ -238,12 +265,19 @@ def _median_correlation(pair: MemoryTensor) -> tuple[float, float]:
     squares = np.linalg.eigvalsh((scaled.T @ scaled).toarray())[:-1]
     # The median of the Marchenko-Pastur law lies this far below its mean.
     shortfall = 1 - len(squares) / (table.shape[0] - 1) / 3
-    return float(np.median(squares) / shortfall), table.sum() / table.shape[0]
+    median, quartile = np.quantile(squares, [0.5, 0.25]) / shortfall
+    return _Correlations(float(median), float(quartile), table.sum() / table.shape[0])
 
 
 def _effective_sizes(tensor: Tensor) -> list[float]:
-    """Give each mode's perplexity, to which typos add next to nothing."""
-    return [math.exp(entr(sums / sums.sum()).sum()) for sums in tensor.degrees]
+    """Give each mode's perplexity, to which typos add next to nothing.
+
+    The largest cells are winsorised, or a few wild ones would make any table small.
+    """
+    sample = tensor.sample(_SAMPLE)
+    values = np.minimum(sample.values, np.sort(sample.values)[-LEAST_SHAPE[0] :][0])
+    shares = values / values.max() / np.sum(values / values.max())
+    return [math.exp(entr(np.bincount(at, shares)).sum()) for at in sample.coords]
 
 
 def _of_empty_cells(cells: Cells, step: float) -> float:
