@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._estimators.base import TensorEstimator
 from sktbm._estimators.table_model.estimator import TableBlockModel

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sktbm._algorithms.block_model.fitting import Settings
-from sktbm._algorithms.block_model.parameters import Estimate, Rows, estimate
+from sktbm._algorithms.block_model.steps import Settings
+from sktbm._algorithms.fit_block_model import Estimate, Rows, estimate
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.embedding import check_embedding_size
 from sktbm._checks import check_integer, check_number, check_option

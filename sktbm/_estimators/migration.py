@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import assess
-from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
-from sktbm._algorithms.block_model.fitted.expectation import Means
-from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
-from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
-from sktbm._algorithms.block_model.fitted.stored import to_state
+from sktbm._algorithms.fitted.compatibility import DenseLeaves
+from sktbm._algorithms.fitted.expectation import Means
+from sktbm._algorithms.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.fitted.smoothing import Edge, PairTree
+from sktbm._algorithms.fitted.stored import to_state
 from sktbm._algorithms.block_model.partition import Core, Labels
 from sktbm._algorithms.block_model.problem import Role
 from sktbm._algorithms.block_model.weigh.cells import Weighing

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.fitted.lifts import to_lifts
+from sktbm._algorithms.fitted.lifts import to_lifts
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._tensor.profiles import distinct_cells
 

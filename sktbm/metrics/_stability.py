@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.fitted.model import FittedModel
-from sktbm._algorithms.block_model.parameters import estimate
+from sktbm._algorithms.fitted.model import FittedModel
+from sktbm._algorithms.fit_block_model import estimate
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.weigh.thinning import thinned
+from sktbm._algorithms.thinning import thinned
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._checks import check_integer, check_shared_modes
 from sktbm._estimators import access

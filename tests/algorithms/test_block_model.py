@@ -16,7 +16,7 @@ from sktbm._algorithms.block_model.evidence import assess, composite_evidence
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.search import merges, moves
 from sktbm._algorithms.block_model.weigh.noise import NoiseModel
-from sktbm._algorithms.block_model.weigh.pairs import Weighed
+from sktbm._algorithms.block_model.weigh.marginals import Weighed
 from sktbm._tensor import as_tensor
 from sktbm._tensor.transforms import without_diagonals
 

@@ -11,11 +11,11 @@ from sktbm import TensorBlockModel
 from sktbm._algorithms.block_model.coarsen.ward import ward
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.screen import screen
+from sktbm._algorithms.block_model.structure.screen import screen
 from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._algorithms.block_model.weigh.noise import NoiseModel
-from sktbm._algorithms.block_model.weigh.pairs import Weighed
-from sktbm._algorithms.block_model.weigh.thinning import thinned
+from sktbm._algorithms.block_model.weigh.marginals import Weighed
+from sktbm._algorithms.thinning import thinned
 from sktbm._tensor import as_tensor
 from tests.tables import hard
 

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
 
 from sktbm import Aggregator, HollowSVD, TensorBlockModel
-from sktbm._algorithms.block_model.weigh.thinning import thinned
+from sktbm._algorithms.thinning import thinned
 from sktbm._tensor import as_tensor
 from sktbm.datasets import make_tensor_block_model
 from sktbm.metrics import likelihood_scorer, stability

@@ -10,8 +10,8 @@ import scipy.sparse as sp
 import skops.io
 from numpy.testing import assert_allclose
 
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import Clustering
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import Clustering
 from sktbm._tensor import MemoryTensor, as_tensor
 from sktbm._tensor.canonical import canonical_entries
 from tests.tables.shop import as_pandas, fit

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
-from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._tensor.export import index_dtype
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.parameters import Rows
+from sktbm._algorithms.fit_block_model import Rows
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.weigh.noise import RowWeights
 from sktbm._algorithms.table_clusters import TableClusters, leaf_orders

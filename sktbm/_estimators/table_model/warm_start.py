@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.block_model.fitted.leaves import Leaves
-from sktbm._algorithms.block_model.fitting import Earlier
+from sktbm._algorithms.fitted.leaves import Leaves
+from sktbm._algorithms.block_model.steps import Earlier
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout

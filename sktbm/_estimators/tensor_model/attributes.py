@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.fitted.expectation import Means
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import FittedModel
-from sktbm._algorithms.block_model.fitted.points import Points
-from sktbm._algorithms.block_model.fitted.stored import from_state
+from sktbm._algorithms.fitted.expectation import Means
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import FittedModel
+from sktbm._algorithms.fitted.embedding import Points
+from sktbm._algorithms.fitted.stored import from_state
 from sktbm._checks import check_memory, memory_limit
 from sktbm._estimators.base import TensorEstimator
 from sktbm._estimators.migration import tensor_state

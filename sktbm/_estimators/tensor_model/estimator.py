@@ -8,10 +8,10 @@ import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.block_model.fitted.expectation import fit_means, scale_of_means
-from sktbm._algorithms.block_model.fitted.stored import to_state
+from sktbm._algorithms.fitted.expectation import fit_means, scale_of_means
+from sktbm._algorithms.fitted.stored import to_state
 from sktbm._algorithms.block_model.memberships import likeliest_of
-from sktbm._algorithms.block_model.parameters import fetched
+from sktbm._algorithms.fit_block_model import fetched
 from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise

@@ -2,7 +2,7 @@
 
 from itertools import starmap
 
-from sktbm._algorithms.block_model.fitted.lifts import to_lifts
+from sktbm._algorithms.fitted.lifts import to_lifts
 from sktbm._explain.report.sections import Cluster, Sections
 from sktbm._table.bins import Bins
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._algorithms.block_model.fitted.surprise import Verdicts
+from sktbm._algorithms.fitted.surprise import Verdicts
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
 from sktbm._explain.surprises import find_usual, judge

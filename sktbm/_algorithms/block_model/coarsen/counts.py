@@ -11,7 +11,7 @@ from sklearn.metrics import pairwise_distances_chunked
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.problem import Problem
 from sktbm._algorithms.block_model.search.merges import rate_merges
-from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
+from sktbm._algorithms.block_model.weigh.marginals import MOST_JOINT
 from sktbm._checks import memory_limit
 
 # A main split adds this share of what the first does to Ward's sum of squares.

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from sktbm._algorithms.block_model.memberships import led_by, likeliest_of
 from sktbm._algorithms.block_model.partition import indicator, mean_points
-from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
+from sktbm._algorithms.block_model.subspaces import RANK, regularised_svd
 from sktbm._algorithms.embedding import degree_weights, unit_rows
 from sktbm._algorithms.kmeans import cluster_points, nearest_center
 from sktbm._tensor.threads import spans

@@ -14,7 +14,7 @@ from sktbm._algorithms.block_model.evidence import (
 )
 from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.relations import are_sampled
+from sktbm._algorithms.block_model.marginal import are_sampled
 from sktbm._algorithms.block_model.search.merges import merge
 from sktbm._algorithms.block_model.search.moves import move
 from sktbm._algorithms.block_model.search.significance import (

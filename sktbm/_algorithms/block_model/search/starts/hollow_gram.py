@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._algorithms.eigen import rough_eigenpairs
 from sktbm._algorithms.embedding import degree_weights
 

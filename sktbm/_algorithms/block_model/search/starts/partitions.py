@@ -6,12 +6,12 @@ import numpy as np
 
 from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
-from sktbm._algorithms.block_model.relations import are_sampled
+from sktbm._algorithms.block_model.marginal import are_sampled
 from sktbm._algorithms.block_model.search.splits import halve_by_embedding
 from sktbm._algorithms.block_model.search.starts.communities import communities
 from sktbm._algorithms.block_model.search.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.block_model.search.starts.probing import probe
-from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
+from sktbm._algorithms.block_model.subspaces import RANK, regularised_svd
 from sktbm._algorithms.embedding import unit_rows
 from sktbm._checks import check_memory
 

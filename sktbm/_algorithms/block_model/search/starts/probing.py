@@ -8,7 +8,7 @@ iteration on the tensor out of the noise, so many mixes are tried.
 import numpy as np
 
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._algorithms.block_model.search.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._algorithms.hooi import truncated_svd

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from sktbm._algorithms.block_model.mixture import cluster_profiles
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.spectra import leading_directions
+from sktbm._algorithms.block_model.subspaces import leading_directions
 from sktbm._algorithms.embedding import unit_rows
 
 # Hundreds of clusters still lie apart in this many coordinates.

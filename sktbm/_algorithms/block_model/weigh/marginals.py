@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from sktbm._algorithms.block_model.dispersion import Cells
 from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.relations import Relation, are_sampled
+from sktbm._algorithms.block_model.marginal import Relation, are_sampled
 from sktbm._algorithms.block_model.weigh.dependence import determines, is_id
 from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._tensor import MemoryTensor, Tensor

@@ -7,14 +7,14 @@ import numpy as np
 
 from sktbm._algorithms.block_model.coarsen import Tree, coarsen
 from sktbm._algorithms.block_model.coarsen.counts import Caps, capped
-from sktbm._algorithms.block_model.embed import index_points, leaf_points
+from sktbm._algorithms.block_model.embedding import index_points, leaf_points
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.screen import screen
+from sktbm._algorithms.block_model.structure.screen import screen
 from sktbm._algorithms.block_model.search import Progress, Search, best_search
 from sktbm._algorithms.block_model.search.moves import Refinement, refine
 from sktbm._algorithms.block_model.weigh.noise import NoiseModel, RowWeights
-from sktbm._algorithms.block_model.weigh.pairs import Weighed
+from sktbm._algorithms.block_model.weigh.marginals import Weighed
 from sktbm._tensor import Tensor
 
 

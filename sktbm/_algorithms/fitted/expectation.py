@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.fitted.leaves import Leaves
-from sktbm._algorithms.block_model.fitted.model import FittedModel
+from sktbm._algorithms.fitted.leaves import Leaves
+from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._algorithms.block_model.partition import (
     count_blocks,
     indicator,

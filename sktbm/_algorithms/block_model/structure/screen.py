@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.problem import Problem, as_matrix
-from sktbm._algorithms.block_model.relations import Relation
-from sktbm._algorithms.block_model.spectra import leading_directions, product
+from sktbm._algorithms.block_model.marginal import Relation
+from sktbm._algorithms.block_model.subspaces import leading_directions, product
 from sktbm._algorithms.block_model.weigh.noise import LEAST_SHAPE
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._tensor.threads import map_threads

@@ -8,15 +8,15 @@ from typing import Any
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen.parts import Parts
-from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
-from sktbm._algorithms.block_model.fitted.expectation import Means
-from sktbm._algorithms.block_model.fitted.habits import Habits, Pair
-from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
-from sktbm._algorithms.block_model.fitted.points import Points, Projection
-from sktbm._algorithms.block_model.fitted.smoothing import Edge, PairTree
-from sktbm._algorithms.block_model.fitted.surprise import Profiles
+from sktbm._algorithms.fitted.compatibility import DenseLeaves
+from sktbm._algorithms.fitted.expectation import Means
+from sktbm._algorithms.fitted.pair_counts import Habits, Pair
+from sktbm._algorithms.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.fitted.embedding import Points, Projection
+from sktbm._algorithms.fitted.smoothing import Edge, PairTree
+from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.partition import Core
 from sktbm._algorithms.block_model.problem import Role
 from sktbm._algorithms.block_model.weigh.cells import Weighing

@@ -9,23 +9,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen import Tree
-from sktbm._algorithms.block_model.fitted.habits import Pair
-from sktbm._algorithms.block_model.fitted.leaves import FittedRelation, Leaves, Placing
-from sktbm._algorithms.block_model.fitted.model import Clustering
-from sktbm._algorithms.block_model.fitted.points import (
+from sktbm._algorithms.fitted.pair_counts import Pair
+from sktbm._algorithms.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.fitted.model import Clustering
+from sktbm._algorithms.fitted.embedding import (
     Points,
     Projection,
     partner_basis,
     partner_means,
 )
-from sktbm._algorithms.block_model.fitted.surprise import Profiles
-from sktbm._algorithms.block_model.fitting import Outcome
+from sktbm._algorithms.fitted.surprise import Profiles
+from sktbm._algorithms.block_model.steps import Outcome
 from sktbm._algorithms.block_model.linkage import cut_linkage
 from sktbm._algorithms.block_model.memberships import certain, likeliest_of
 from sktbm._algorithms.block_model.partition import Core, Group, narrowed, relabelled
 from sktbm._algorithms.block_model.problem import Role, as_matrix
-from sktbm._algorithms.block_model.relations import Relation
-from sktbm._algorithms.block_model.spectra import RANK, regularised_svd
+from sktbm._algorithms.block_model.marginal import Relation
+from sktbm._algorithms.block_model.subspaces import RANK, regularised_svd
 from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._algorithms.embedding import unit_rows
 

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp
 
-from sktbm._algorithms.block_model.fitted.chow_liu import tree_log_lifts
-from sktbm._algorithms.block_model.fitted.margins import margin_shares
-from sktbm._algorithms.block_model.fitted.smoothing import PairTree, fit_smoothing
+from sktbm._algorithms.fitted.chow_liu import tree_log_lifts
+from sktbm._algorithms.fitted.margins import margin_shares
+from sktbm._algorithms.fitted.smoothing import PairTree, fit_smoothing
 from sktbm._algorithms.block_model.partition import (
     Labels,
     count_blocks,

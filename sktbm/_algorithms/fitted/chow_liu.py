@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp, softmax
 
-from sktbm._algorithms.block_model.fitted.smoothing import Edge
+from sktbm._algorithms.fitted.smoothing import Edge
 from sktbm._algorithms.block_model.partition import product_at
 from sktbm._tensor import MemoryTensor
 

@@ -9,7 +9,7 @@ from scipy.special import kl_div
 from sktbm._algorithms.block_model.evidence import assess, partition_prior, reassessed
 from sktbm._algorithms.block_model.partition import Core, Fit, Group, Labels, product_at
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.relations import Relation
+from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._algorithms.block_model.search.merges import merge
 
 # Among all partitions of noise, some reach lower log odds than these by chance. They

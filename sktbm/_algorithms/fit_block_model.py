@@ -7,13 +7,13 @@ import numpy as np
 
 from sktbm._algorithms.block_model.coarsen.counts import Caps
 from sktbm._algorithms.block_model.diagonal import pairs_of
-from sktbm._algorithms.block_model.fitted.assembly import Assembly
-from sktbm._algorithms.block_model.fitted.leaves import Leaves, Placing
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import Clustering, FittedModel
-from sktbm._algorithms.block_model.fitted.points import Points
-from sktbm._algorithms.block_model.fitted.surprise import Profiles
-from sktbm._algorithms.block_model.fitting import Earlier, Settings, fit_block_model
+from sktbm._algorithms.fitted.assembly import Assembly
+from sktbm._algorithms.fitted.leaves import Leaves, Placing
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.fitted.embedding import Points
+from sktbm._algorithms.fitted.surprise import Profiles
+from sktbm._algorithms.block_model.steps import Earlier, Settings, fit_block_model
 from sktbm._algorithms.block_model.memberships import certain
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.search import Progress

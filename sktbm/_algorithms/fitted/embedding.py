@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.embed import CENTRING, WIDTH
+from sktbm._algorithms.block_model.embedding import CENTRING, WIDTH
 from sktbm._algorithms.block_model.problem import Role
-from sktbm._algorithms.block_model.spectra import product
+from sktbm._algorithms.block_model.subspaces import product
 from sktbm._algorithms.embedding import unit_rows
 
 # This many indices fix the leading directions.

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.fitted.earlier import DenseLeaves
-from sktbm._algorithms.block_model.fitted.leaves import Leaves
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.points import Points, partner_means
-from sktbm._algorithms.block_model.fitted.surprise import Profiles
+from sktbm._algorithms.fitted.compatibility import DenseLeaves
+from sktbm._algorithms.fitted.leaves import Leaves
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.embedding import Points, partner_means
+from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.memberships import (
     certain,
@@ -19,7 +19,7 @@ from sktbm._algorithms.block_model.memberships import (
     likeliest_of,
 )
 from sktbm._algorithms.block_model.partition import Core, Labels
-from sktbm._algorithms.block_model.weigh.pairs import MOST_JOINT
+from sktbm._algorithms.block_model.weigh.marginals import MOST_JOINT
 from sktbm._tensor import Tensor
 
 

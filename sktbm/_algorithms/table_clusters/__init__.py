@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
-from sktbm._algorithms.block_model.fitted.lifts import Lifts
-from sktbm._algorithms.block_model.fitted.model import FittedModel
-from sktbm._algorithms.block_model.fitted.points import Points
-from sktbm._algorithms.block_model.fitted.stored import from_state, to_state
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import FittedModel
+from sktbm._algorithms.fitted.embedding import Points
+from sktbm._algorithms.fitted.stored import from_state, to_state
 from sktbm._algorithms.block_model.memberships import likeliest_of
-from sktbm._algorithms.block_model.parameters import fetched
+from sktbm._algorithms.fit_block_model import fetched
 from sktbm._table.layout import Layout
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen.parts import Parts
-from sktbm._algorithms.block_model.fitted.earlier import damp
+from sktbm._algorithms.fitted.compatibility import damp
 from sktbm._algorithms.block_model.memberships import certain, posterior
 from sktbm._algorithms.block_model.mixture import Rows, of_clusters, side_by_side
 from sktbm._algorithms.block_model.partition import Core, Labels, padded

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.fitted.habits import (
+from sktbm._algorithms.fitted.pair_counts import (
     MOST_EVENTS,
     Pair,
     fit_pairs,
