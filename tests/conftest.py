@@ -1,3 +1,4 @@
+import gc
 import math
 import sys
 
@@ -18,6 +19,28 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+# The files that `pytest -m quick` runs.
+QUICK = (
+    "algorithms/test_block_model.py",
+    "algorithms/test_fit_steps.py",
+    "estimators/test_formulas.py",
+    "tables/test_small_tables.py",
+    "tests/test_stored_models.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.as_posix().endswith(QUICK):
+            item.add_marker("quick")
+
+
+def pytest_collection_finish():
+    # Or each full collection would walk through all the libraries and the tests.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -31,7 +31,7 @@ from sktbm import (
     Trimmer,
     unfold,
 )
-from sktbm._algorithms.block_model import parameters
+from sktbm._algorithms import fit_block_model
 from sktbm._tensor import as_tensor
 from sktbm._tensor.lazy import map_parts
 from sktbm._tensor.on_dask import tensor as dask_tensor
@@ -137,7 +137,7 @@ def test_the_aggregate_may_stay_on_the_workers(X):
 @pytest.mark.usefixtures("client")
 @pytest.mark.parametrize("n_clusters", [2, "auto"])
 def test_a_large_block_model_stays_on_the_workers(n_clusters, monkeypatch):
-    monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
+    monkeypatch.setattr(fit_block_model, "FETCH_UP_TO", 0)
     X, _ = make_tensor_block_model(
         (40, 40, 20),
         2 * DIAGONAL - 1,
@@ -173,7 +173,7 @@ def test_sums_that_could_outgrow_a_worker_are_added_on_the_client(X, monkeypatch
 
 
 def test_a_vast_tensor_starts_from_a_part_of_its_entries(X, monkeypatch):
-    monkeypatch.setattr(parameters, "FETCH_UP_TO", 0)
+    monkeypatch.setattr(fit_block_model, "FETCH_UP_TO", 0)
     with dask.config.set({"sktbm.local-entries": X.nnz // 2}):
         assert as_tensor(as_lazy(X)).pair_sums(0, 1).values.sum() < 0.6 * X.sum()
         model = make(TensorBlockModel).fit(as_lazy(X))

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from sktbm._algorithms.block_model.steps import Settings
-from sktbm._algorithms.fit_block_model import Estimate, Rows, estimate
 from sktbm._algorithms.block_model.partition import Group, Labels
+from sktbm._algorithms.block_model.steps import Settings
 from sktbm._algorithms.embedding import check_embedding_size
+from sktbm._algorithms.fit_block_model import Estimate, Request, fit_block_model
 from sktbm._checks import check_integer, check_number, check_option
 from sktbm._estimators.parameters import make_generator
 from sktbm._progress import progress
@@ -45,7 +45,7 @@ def run_fit(
     tensor: Tensor,
     groups: Sequence[Group],
     settings: Settings,
-    samples: int | Rows,
+    request: Request,
 ) -> Estimate:
     """Fit with a model's seed, and show the progress if it is verbose."""
     rng = make_generator(model.random_state)
@@ -59,7 +59,7 @@ def run_fit(
         def report(stage: str, labels: Labels) -> None:
             advance(f"{stage}, clusters {tuple(int(z.max()) + 1 for z in labels)}")
 
-        return estimate(tensor, groups, settings, rng, report, samples)
+        return fit_block_model(tensor, groups, settings, rng, report, request)
 
 
 def warn_about(

@@ -6,16 +6,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.evidence import assess
-from sktbm._algorithms.fitted.compatibility import DenseLeaves
+from sktbm._algorithms.block_model.partition import Core, Labels
+from sktbm._algorithms.block_model.problem import Axis
+from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.fitted.compatibility import DampedPair, DenseLeaves, SoftWeighing
 from sktbm._algorithms.fitted.expectation import Means
-from sktbm._algorithms.fitted.leaves import FittedRelation, Leaves, Placing
+from sktbm._algorithms.fitted.leaves import FittedMarginal, Leaves, Placing
 from sktbm._algorithms.fitted.lifts import Lifts
 from sktbm._algorithms.fitted.model import Clustering, FittedModel
 from sktbm._algorithms.fitted.smoothing import Edge, PairTree
 from sktbm._algorithms.fitted.stored import to_state
-from sktbm._algorithms.block_model.partition import Core, Labels
-from sktbm._algorithms.block_model.problem import Role
-from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._table.vocabulary import Vocabulary
 from sktbm._tensor import MemoryTensor
 
@@ -107,26 +107,33 @@ def _leaves(old: State, mode: int, order: int) -> Leaves:
     """Convert a classifier, which placed the slices of one mode."""
     listed = old.get("relations", [])
     if "core" in old:
-        # Releases 0.2.0 and 0.3.0 had one relation, the tensor.
+        # Releases 0.2.0 and 0.3.0 fitted the tensor alone.
         coords, sums, shape = map(old["core"].get, ("coords", "values", "shape"))
         fitted = map(old.get, ("masses", "copies", "dispersion", "concentration"))
         fields = tuple(range(len(shape))), coords, sums, *fitted
         listed = [(fields, 1 / old["copies"], 1.0, None)]
-    relations, roles = [], []
+    marginals: list[Any] = []
+    axes = []
     for place, (fields, weight, scale, units) in enumerate(listed):
         core = Core(*fields)
-        relations.append(FittedRelation(core.modes, core, scale, units=units))
-        roles.append(Role(place, core.modes.index(mode), weight))
+        if units is None:
+            marginals.append(FittedMarginal(core.modes, core, scale))
+        else:
+            marginals.append(DampedPair(core.modes, core, scale, units))
+        axes.append(Axis(place, core.modes.index(mode), weight))
     placings: list[Placing | None] = [None] * order
     placings[mode] = Placing(
-        roles,
+        axes,
         old["sizes"],
         overlap=old.get("overlap", 1.0),
         even_share=old.get("even_share", 0),
     )
-    weighing = Weighing(*old.get("weighing", ["raw"]))
+    stored = old.get("weighing", ["raw"])
+    weighing: Any = Weighing(*stored[:5])
+    if len(stored) > 5 and stored[5] is not None:
+        weighing = SoftWeighing(weighing, knee=stored[5])
     return Leaves(
-        old.get("labels", []), relations, placings, weighing, old["is_signed"]
+        old.get("labels", []), marginals, placings, weighing, old["is_signed"]
     )
 
 
@@ -138,9 +145,9 @@ def _table_leaves(old: State, bins: Labels, groups: Any, n_rows: float) -> Leave
     core = assess(Core(modes, shares.coords, sums, masses, 1), old["event"])
     placings: list[Placing | None] = [None] * shares.order
     for group in groups:
-        roles = [Role(0, mode, 1.0) for mode in group]
+        axes = [Axis(0, mode, 1.0) for mode in group]
         for mode, count in zip(group, np.take(shares.shape, group), strict=True):
             sizes = np.bincount(bins[mode], minlength=count)[:count]
-            placings[mode] = Placing(roles, np.maximum(sizes, 1))
+            placings[mode] = Placing(axes, np.maximum(sizes, 1))
     weighing = Weighing(old["counts"], old["unit"])
-    return Leaves(bins, [FittedRelation(modes, core)], placings, weighing, False)
+    return Leaves(bins, [FittedMarginal(modes, core)], placings, weighing, False)

@@ -28,7 +28,7 @@ def similar(
 ) -> dict[Hashable, np.ndarray]:
     """Give a row for each of the `n` other values with the highest cosine."""
     column, values = clusters.layout.modes[mode], clusters.vocabularies[mode]
-    index, points = values.index_of(value, column), clusters.points(mode)
+    index, points = values.index_of(value, column), clusters.embedding(mode)
     cosines = np.zeros(values.size, np.float32)
     for own in points.coordinates[points.indices == index].astype(np.float32):
         for span in spans(len(points.indices), _BATCH):

@@ -93,7 +93,7 @@ def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
             coords[group] = np.sort(coords[group], axis=0)
     blocks, places = distinct_cells(coords, clusters.counts)
     weights = np.bincount(places, clusters.block_weights["values"])
-    logs, _ = clusters.lifts._replace(trust=1).of_cells(list(blocks))
+    logs, _ = clusters.lifts._replace(shrinkage=1).of_cells(list(blocks))
     best = np.argsort(-weights * logs, kind="stable")[:n]
     return blocks[:, best].T, weights[best], to_lifts(logs[best])
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._algorithms.fitted.compatibility import profiles_of_core
 from sktbm._algorithms.fitted.surprise import Profiles, Verdicts
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
@@ -91,5 +92,4 @@ def _profiles(clusters: TableClusters) -> Profiles:
     if profiles := clusters.model.profiles:
         return profiles
     n_rows = clusters.vocabularies[0].n_rows.sum() / len(clusters.layout.groups[0])
-    lifts, pairs = clusters.lifts, related_pairs(clusters) or [(0, 1)]
-    return Profiles.of_core(lifts.bins, lifts.core, n_rows, pairs)
+    return profiles_of_core(clusters.lifts, n_rows, related_pairs(clusters) or [(0, 1)])

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktbm._algorithms.fitted.model import FittedModel
-from sktbm._algorithms.fit_block_model import estimate
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.thinning import thinned
+from sktbm._algorithms.fit_block_model import Request, fit_block_model
+from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._algorithms.thinning import thinned
 from sktbm._checks import check_integer, check_shared_modes
 from sktbm._estimators import access
 from sktbm._estimators.block_fitting import check_settings
@@ -165,8 +165,8 @@ def _agreement(
         tensor = thinned(
             as_tensor(X, estimator.n_jobs, mode), _KEPT_SHARE, shared, seed
         )
-        refit = estimate(
-            tensor, groups, settings, make_generator(seed), lambda *_: None, None
+        refit = fit_block_model(
+            tensor, groups, settings, make_generator(seed), lambda *_: None, Request()
         )
         found = refit.model.labels[mode]
         return match_clusters(labels, found)[labels] == found

@@ -101,7 +101,7 @@ def read_points(model: TableBlockModel, column: Any, names: Any) -> tuple[Any, .
         )
     described = zip(numbers.tolist(), describe(clusters, mode), strict=True)
     return (
-        clusters.points(mode).at(indices),
+        clusters.embedding(mode).at(indices),
         numbers[clusters.labels[mode]],
         {str(number): own.name for number, own in described},
         list(map(values.name, range(values.size)) if names is None else names),

@@ -15,8 +15,8 @@ from sktbm._algorithms.block_model import evidence, mixture
 from sktbm._algorithms.block_model.evidence import assess, composite_evidence
 from sktbm._algorithms.block_model.partition import Fit, Group
 from sktbm._algorithms.block_model.search import merges, moves
-from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._algorithms.block_model.weigh.marginals import Weighed
+from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._tensor import as_tensor
 from sktbm._tensor.transforms import without_diagonals
 
@@ -39,12 +39,12 @@ def setting(groups, seed, degree_correction=True, dispersion=1.0, size=9, count=
     with mock.patch.object(dispersion_module, "pairs_of", return_value=[]):
         problem = pose(as_tensor(array), groups, degree_correction)
     labels = problem.labels([rng.permutation(np.arange(size) % count) for _ in groups])
-    cores = [assess(own.core(labels), dispersion) for own in problem.relations]
+    cores = [assess(table.core(labels), dispersion) for table in problem.marginals]
     return array, problem, Fit(labels, cores)
 
 
-def summed(array, relation):
-    return array.sum(axis=tuple({0, 1, 2} - set(relation.modes)))
+def summed(array, marginal):
+    return array.sum(axis=tuple({0, 1, 2} - set(marginal.modes)))
 
 
 def outer(vectors):
@@ -59,11 +59,11 @@ def block_sums(array, modes, labels):
     return array
 
 
-def dense_evidence(array, relation, labels, concentration):
-    """The Dirichlet-multinomial odds of a relation's blocks over independence."""
+def dense_evidence(array, marginal, labels, concentration):
+    """The Dirichlet-multinomial odds of a marginal's blocks over independence."""
     counts, volumes = (
-        block_sums(cells, relation.modes, labels).ravel()
-        for cells in (summed(array, relation), outer(relation.cells.shares))
+        block_sums(cells, marginal.modes, labels).ravel()
+        for cells in (summed(array, marginal), outer(marginal.cells.shares))
     )
     mixed = stats.dirichlet_multinomial.logpmf(
         counts, concentration * volumes, counts.sum()
@@ -72,7 +72,7 @@ def dense_evidence(array, relation, labels, concentration):
 
 
 def dense_evidences(array, problem, labels, like):
-    both = zip(problem.relations, like.cores, strict=True)
+    both = zip(problem.marginals, like.cores, strict=True)
     return np.array(
         [dense_evidence(array, r, labels, c.concentration) for r, c in both]
     )
@@ -96,15 +96,15 @@ def test_evidence_equals_the_dense_formula_at_the_best_concentration(
 ):
     array, problem, fit = setting(groups, 0, degree_correction)
     assert len(fit.cores) == 4
-    for relation, core in zip(problem.relations, fit.cores, strict=True):
-        half, own, double = (
-            dense_evidence(array, relation, fit.labels, factor * core.concentration)
+    for marginal, core in zip(problem.marginals, fit.cores, strict=True):
+        half, best, double = (
+            dense_evidence(array, marginal, fit.labels, factor * core.concentration)
             for factor in (0.5, 1, 2)
         )
-        assert core.evidence == pytest.approx(own, abs=1e-3)
+        assert core.evidence == pytest.approx(best, abs=1e-3)
         is_capped = 2 * core.concentration > 64 * array.sum()
-        assert own > half
-        assert own > double or is_capped
+        assert best > half
+        assert best > double or is_capped
     total = dense_evidences(array, problem, fit.labels, fit).sum() + priors(
         problem, fit
     )
@@ -136,8 +136,8 @@ def test_merges_are_rated_exactly(groups):
             assert saving == pytest.approx(
                 priors(problem, after) - priors(problem, fit)
             )
-            for relation, core in zip(problem.relations, after.cores, strict=True):
-                counted = block_sums(summed(array, relation), core.modes, after.labels)
+            for marginal, core in zip(problem.marginals, after.cores, strict=True):
+                counted = block_sums(summed(array, marginal), core.modes, after.labels)
                 assert_allclose(core.sums, counted[tuple(core.coords)])
                 assert len(core.sums) == np.count_nonzero(counted)
 
@@ -157,14 +157,14 @@ def test_a_round_merges_many_clusters(shape):
 def test_cluster_scores_equal_the_dense_formula(degree_correction):
     array, problem, fit = setting(SEPARATE, 2, degree_correction, dispersion=1.5)
     expected = np.log(fit.sizes(SEPARATE[0]))
-    for relation, core in zip(problem.relations, fit.cores, strict=True):
+    for marginal, core in zip(problem.marginals, fit.cores, strict=True):
         if 0 not in core.modes:
             continue
-        cells = summed(array, relation) / 1.5
+        cells = summed(array, marginal) / 1.5
         rates = block_sums(cells, core.modes, fit.labels) / outer(core.masses)
         rates = (rates + core.concentration) / (1 + core.concentration / cells.sum())
         others = (fit.labels[mode] for mode in core.modes[1:])
-        means = outer(relation.cells.shares)[:, None] * rates[np.ix_(range(4), *others)]
+        means = outer(marginal.cells.shares)[:, None] * rates[np.ix_(range(4), *others)]
         terms = cells[:, None] * np.log(means) - means
         expected = expected + terms.reshape(9, 4, -1).sum(axis=2)
 
@@ -193,20 +193,6 @@ def test_refinement_climbs_and_reports_its_own_evidence(groups, seed):
     assert_allclose(path[:4], afresh, atol=1e-2)
     assert np.diff(afresh).min() > -1e-2
     assert path[-1] > path[0] + 1
-
-
-def test_a_sweep_that_overshoots_is_tried_again_with_fewer_moves(monkeypatch):
-    _, problem, fit = setting(LAYERS, 0)
-    gains = {1: -5, 0.25: 2}
-
-    def move(_, fit, n_sweeps, rng, share):
-        first, *rest = fit.cores
-        first = first._replace(evidence=first.evidence + gains[share])
-        return Fit(fit.labels, [first, *rest])
-
-    monkeypatch.setattr(moves, "move", move)
-    path = moves.refine(problem, fit, 2, 0, None).path
-    assert_allclose(np.diff(path), [2, 2])
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.partition import Group
 from sktbm._algorithms.block_model.structure.screen import screen
 from sktbm._algorithms.block_model.weigh.events import EventScale
-from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._algorithms.block_model.weigh.marginals import Weighed
+from sktbm._algorithms.block_model.weigh.noise import NoiseModel
 from sktbm._algorithms.thinning import thinned
 from sktbm._tensor import as_tensor
 from tests.tables import hard
@@ -76,8 +76,8 @@ def test_the_screen_counts_the_planted_directions(purity, counts, seed):
     tensor = as_tensor(summed(hard.events(rng, 40_000, 2000, 400, purity, 0.5)))
     groups = [Group((0,), "auto"), Group((1,), "auto")]
     noise = NoiseModel(tensor, groups, tensor.shape, "auto", None)
-    _, least = screen(Weighed(tensor, noise, groups, True).paired_problem(), rng)
-    assert list(least.values()) == counts
+    problem = screen(Weighed(tensor, noise, groups, True).paired_problem(), rng)
+    assert list(problem.least_counts.values()) == counts
 
 
 def test_thinning_keeps_a_share_of_every_heavy_cell():

@@ -11,7 +11,6 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils import estimator_html_repr
 
 from sktbm import TensorBlockModel, plot
-from sktbm._algorithms.block_model import search
 from tests.events import events
 
 
@@ -99,18 +98,9 @@ def test_the_linkage_holds_the_planted_hierarchy():
     assert adjusted_rand_score(labels // 4, families) == 1
 
 
-def test_the_best_of_several_searches_is_kept(monkeypatch):
-    X, labels = events((600, 300), (5, 5), 20_000)
-    real, turns = search.Search.run, iter([False, True, False])
-
-    def run(self, earlier):
-        return (
-            real(self, earlier)
-            if next(turns)
-            else self.improve("", self.problem.one_cluster())
-        )
-
-    monkeypatch.setattr(search.Search, "run", run)
+@pytest.mark.parametrize("seed", range(3))
+def test_several_searches_find_the_planted_clusters(seed):
+    X, labels = events((600, 300), (5, 5), 20_000, seed=seed)
     model = fit(X, shared_modes=None, n_init=3)
     assert adjusted_rand_score(labels[0], model.labels_) > 0.8
 

@@ -254,18 +254,6 @@ def test_the_short_search_for_large_tensors_agrees(core, n_clusters, monkeypatch
     assert accuracy(expected.labels_, fit(X, n_clusters).labels_) == 1
 
 
-def test_stray_indices_in_a_gram_start_need_no_other_start(monkeypatch):
-    X, truth = make_tensor_block_model((3000,) * 3, DIAGONAL, 1e-4, random_state=0)
-    # Six indices of mixed kinds stand apart, and the other modes split by them.
-    partners = X.coords[:, X.coords[0] < 6]
-    start = [2 * truth[m] + np.isin(range(3000), partners[m]) for m in (1, 2)]
-    start.insert(0, np.where(np.arange(3000) < 6, 2, truth[0]))
-    monkeypatch.setattr(search, "_GRAM_FIRST_FROM", 0)
-    monkeypatch.setattr(search.Starts, "from_gram", lambda *_: start)
-    monkeypatch.delattr(search.Starts, "from_pairs")
-    assert accuracy(truth[0], fit(X, 2).labels_) == 1
-
-
 def test_progress_bar(easy, capsys):
     fit(easy[0], 2, verbose=True)
     assert "refine, clusters (2, 2, 2)" in capsys.readouterr().err

@@ -20,7 +20,7 @@ from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils import estimator_checks
 
 from sktbm import TableBlockModel
-from sktbm._algorithms.block_model import parameters
+from sktbm._algorithms import fit_block_model
 from sktbm.metrics import likelihood_scorer
 from tests.estimators.catalogue import each_output_check
 from tests.tables.shop import COLUMNS, LIBRARIES, fit, network, shop
@@ -89,7 +89,7 @@ def test_dask_frames_are_never_collected_and_results_stay_lazy(
 ):
     frame = dd.from_pandas(table, 3)
     with monkeypatch.context() as patch:
-        patch.setattr(parameters, "FETCH_UP_TO", 0)
+        patch.setattr(fit_block_model, "FETCH_UP_TO", 0)
         patch.setattr(dd.DataFrame, "compute", None)
         lazy = fit(frame, n_clusters=3)
     assert b"dask" not in pickle.dumps(lazy)

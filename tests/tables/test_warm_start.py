@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.metrics import adjusted_rand_score
 
 from sktbm import TableBlockModel
-from sktbm._algorithms.block_model import fitting
+from sktbm._algorithms.block_model import steps
 from tests.tables import sweep
 from tests.tables.test_dependent_columns import fading
 
@@ -156,7 +156,7 @@ def test_an_interrupted_fit_leaves_the_model_whole(monkeypatch):
 
     model = warm(month(0, [0, 1]))
     before = pickle.dumps(model)
-    monkeypatch.setattr(fitting, "refine", interrupt)
+    monkeypatch.setattr(steps, "refine", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.fit(month(1, [0, 1, 2]))
     with pytest.raises(ValueError, match="no rows"):

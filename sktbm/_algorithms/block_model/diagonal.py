@@ -37,19 +37,14 @@ def impute(
     degrees, diagonals = list(observed), []
     for _ in range(_ROUNDS if pairs else 1):
         total = degrees[0].sum()
-        shares = [
-            np.full(len(own), 1 / len(own)) if mode in even else own / own.sum()
-            for mode, own in enumerate(degrees)
-        ]
+        shares = [sums / sums.sum() for sums in degrees]
+        for mode in even:
+            shares[mode] = np.full(len(shares[mode]), 1 / len(shares[mode]))
         diagonals = [Diagonal((a, b), total * shares[a] * shares[b]) for a, b in pairs]
-        degrees = [
-            own
-            + sum(
-                d.sums if mode in d.modes else d.sums.sum() * shares[mode]
-                for d in diagonals
-            )
-            for mode, own in enumerate(observed)
-        ]
+        degrees = list(observed)
+        for (modes, sums), mode in itertools.product(diagonals, range(len(degrees))):
+            added = sums if mode in modes else sums.sum() * shares[mode]
+            degrees[mode] = degrees[mode] + added
     return shares, diagonals
 
 
@@ -64,15 +59,14 @@ def imputed_blocks(
     sums = np.bincount(labels[first], diagonal.sums)
     coords = np.tile(np.flatnonzero(sums >= least), (len(labels), 1))
     sums = sums[coords[first]]
-    for mode, own in enumerate(masses):
+    for mode, mass in enumerate(masses):
         if mode not in diagonal.modes:
-            heaviest = np.argsort(-own, kind="stable")
-            n_reached = np.searchsorted(-own[heaviest], -least / sums, side="right")
+            heaviest = np.argsort(-mass, kind="stable")
+            n_reached = np.searchsorted(-mass[heaviest], -least / sums, side="right")
             sources = np.repeat(np.arange(len(sums)), n_reached)
-            ranks = (
-                np.arange(len(sources)) - (np.cumsum(n_reached) - n_reached)[sources]
-            )
+            firsts = np.cumsum(n_reached) - n_reached
+            ranks = np.arange(len(sources)) - firsts[sources]
             coords = coords[:, sources]
             coords[mode] = heaviest[ranks]
-            sums = sums[sources] * own[coords[mode]]
+            sums = sums[sources] * mass[coords[mode]]
     return coords.astype(np.int32), sums

@@ -1,6 +1,6 @@
-"""The evidence for a partition: its probability, with the cores integrated out.
+"""The evidence for a partition: its log Bayes factor, with the cores integrated out.
 
-The blocks' shares of a relation's events have a Dirichlet prior whose mean is
+The blocks' shares of a table's events have a Dirichlet prior whose mean is
 independence. An empty block then adds nothing, so the evidence is a sum over the sparse
 core. The prior's concentration is fitted: a low one expects most blocks to be empty.
 """
@@ -25,7 +25,7 @@ _MOST_PER_EVENT = 64
 
 def evaluate(problem: Problem, labels: Labels, like: Fit | None = None) -> Fit:
     """Sum and assess the blocks, at the dispersions of `like` or else at their own."""
-    cores = [relation.core(labels) for relation in problem.relations]
+    cores = [marginal.core(labels) for marginal in problem.marginals]
     if like is None:
         return at_own_dispersions(problem, Fit(labels, cores))
     pairs = zip(cores, like.cores, strict=True)
@@ -35,9 +35,9 @@ def evaluate(problem: Problem, labels: Labels, like: Fit | None = None) -> Fit:
 
 
 def at_own_dispersions(problem: Problem, fit: Fit) -> Fit:
-    """Judge each relation by the variance that the fit leaves in it."""
-    both = zip(fit.cores, problem.relations, strict=True)
-    dispersions = [relation.dispersion(core, fit.labels) for core, relation in both]
+    """Judge each marginal table by the variance that the fit leaves in it."""
+    both = zip(fit.cores, problem.marginals, strict=True)
+    dispersions = [marginal.dispersion(core, fit.labels) for core, marginal in both]
     guesses = (core.concentration for core in fit.cores)
     return Fit(fit.labels, list(map(assess, fit.cores, dispersions, guesses)))
 
@@ -61,7 +61,7 @@ def assess(core: Core, dispersion: float, guess: float = 0) -> Core:
 
 
 def composite_evidence(groups: Sequence[Group], fit: Fit) -> float:
-    """Give the log odds over one cluster in every group, added up over relations."""
+    """Give the log odds over one cluster in every group, added up over the tables."""
     priors = sum(partition_prior(fit.sizes(group)) for group in groups)
     return sum(core.evidence for core in fit.cores) + priors
 
@@ -82,8 +82,9 @@ def prior_savings(sizes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 def _log_weights(counts: Any, size: int) -> np.ndarray:
     """Give the log weight of one more cluster than `counts`.
 
-    It follows the weight that would best explain so many, or thirty small cliques would
-    each pay as if it were the second. It falls again as clusters become single indices.
+    This is empirical Bayes: near the weight that would best explain so many, or thirty
+    small cliques would each be penalised as the second is. It falls again as clusters
+    become single indices.
     """
     fitted = counts * (1 - counts / size) ** 2 / math.log1p(size)
     return np.log(np.maximum(fitted, _NEW_CLUSTER))
@@ -118,17 +119,22 @@ def _climb(
     """Halve or double the concentration while the evidence rises; give both."""
     n_events = float(counts.sum())
     most = max(_MOST_PER_EVENT * n_events, 1.0)
-    first = best = trial = 2.0 ** math.floor(math.log2(min(guess, most)))
-    best_value, factor = -math.inf, 0.5
-    while True:
-        value = _add_terms(counts, volumes, trial, -log_rising(trial, n_events))
-        if value > best_value and 0.5 <= trial <= most:
-            best, best_value = trial, value
-        elif best == first and factor < 1:
-            factor = 2.0
-        else:
-            return best, best_value
-        trial = best * factor
+
+    def evidence(concentration: float) -> float:
+        constant = -log_rising(concentration, n_events)
+        return _add_terms(counts, volumes, concentration, constant)
+
+    first = best = 2.0 ** math.floor(math.log2(min(guess, most)))
+    highest = evidence(first)
+    for factor in 0.5, 2.0:
+        while 0.5 <= best * factor <= most:
+            value = evidence(best * factor)
+            if value <= highest:
+                break
+            best, highest = best * factor, value
+        if best != first:
+            break
+    return best, highest
 
 
 @compiled

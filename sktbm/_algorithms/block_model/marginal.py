@@ -1,4 +1,4 @@
-"""A relation: the tensor, or its sum down to two modes, with its own noise."""
+"""A marginal table: the tensor's sum down to some modes, with its own noise."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from sktbm._tensor.blocks import add_blocks
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Relation:
+class Marginal:
     """The sums of a tensor down to some `modes`, and the model's form for them.
 
     A cell's mean is ``total * prod(shares) * lift``, where the lift belongs to the
@@ -62,6 +62,6 @@ class Relation:
         return max(estimate, self.noise.floor)
 
 
-def are_sampled(pairs: Sequence[Relation]) -> bool:
+def are_sampled(pairs: Sequence[Marginal]) -> bool:
     """Tell whether some pair has seen only a part of the entries."""
     return any(pair.coverage < 0.99 for pair in pairs)

@@ -56,9 +56,10 @@ def fitted_memberships(
 
 
 def count_overlap(problem: Problem, fit: Fit, group: Group) -> float:
-    """Tell how many times the relations say the same about a group.
+    """Tell how many times the marginal tables count the same evidence for a group.
 
-    The joint tensor holds all that its pairs do, so their sum is too sure of itself.
+    The joint table holds all that its pairs do, so the composite likelihood is too
+    sharp. Dividing its log by this is a magnitude adjustment.
     """
     if not problem.has_joint(group):
         return 1.0

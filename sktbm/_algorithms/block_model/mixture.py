@@ -1,7 +1,6 @@
 """One group's view of the model: its slices are drawn from a mixture of clusters."""
 
 import math
-import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from sktbm._algorithms.block_model.partition import (
     indicator,
     product_at,
 )
-from sktbm._algorithms.block_model.problem import Problem, Role
+from sktbm._algorithms.block_model.problem import Axis, Problem
 from sktbm._tensor.blocks import sum_columns
 from sktbm._tensor.compiler import compiled, helper
 from sktbm._tensor.profiles import distinct_cells
@@ -33,12 +32,12 @@ _NO_MASS = 1e-12
 
 
 class Rows(NamedTuple):
-    """Profiles in CSR form, in events, with those of a group's roles side by side."""
+    """Profiles in CSR form, in events, with those of a group's axes side by side."""
 
     starts: np.ndarray
     columns: np.ndarray
     counts: np.ndarray
-    # Of shape (roles, rows): each row's share of its axis.
+    # Of shape (axes, rows): each row's share of its axis.
     shares: np.ndarray
 
 
@@ -48,14 +47,14 @@ class Mixture(NamedTuple):
     starts: np.ndarray
     clusters: np.ndarray
     counts: np.ndarray
-    # For each column: its role, and the prior's events per unit of a cluster's mass.
-    roles: np.ndarray
+    # For each column: its axis, and the prior's events per unit of a cluster's mass.
+    axes: np.ndarray
     priors: np.ndarray
-    # Of shape (roles, clusters): the clusters' shares of their axis, and their events.
+    # Of shape (axes, clusters): the clusters' shares of their axis, and their events.
     masses: np.ndarray
     totals: np.ndarray
     sizes: np.ndarray
-    # For each role.
+    # For each axis.
     weights: np.ndarray
     concentrations: np.ndarray
     n_events: np.ndarray
@@ -83,23 +82,25 @@ class _Ranking(NamedTuple):
     scores: np.ndarray
 
 
-# The profiles of some roles side by side, and for each the clusters of its columns.
+# The profiles of some axes side by side, and for each the clusters of its columns.
 Joined = tuple[sp.csr_array, list[np.ndarray]]
 
 
-def profiles_of(problem: Problem, labels: Labels, group: Group) -> Joined:
+def _index_profiles(problem: Problem, labels: Labels, group: Group) -> Joined:
     """Sum a group's slices by the other modes' clusters, in all its pairs at once."""
-    matrices, columns = [], []
-    pairs, partners = problem.adjacency(group)
-    if partners:
-        columns = [np.arange(labels[mode].max() + 1)[None] for mode in partners]
-        firsts = np.cumsum([0, *(part.size for part in columns)])
-        bins = [labels[mode] + firsts[place] for place, mode in enumerate(partners)]
-        sums = sum_columns(pairs, np.concatenate(bins, dtype=np.int32))
-        matrices.append(sums)
-    for place, axis, _ in problem.roles(group)[len(columns) :]:
-        joint = problem.relations[place]
-        matrix, cells = joint.tensor.profiles([labels[m] for m in joint.modes], axis)
+    matrices, columns, bins, width = [], [], [], 0
+    for pair, position in problem.sides(group):
+        clusters = labels[pair.modes[1 - position]]
+        columns.append(np.arange(clusters.max() + 1)[None])
+        bins.append(width + clusters)
+        width += columns[-1].size
+    if bins:
+        all_bins = np.concatenate(bins, dtype=np.int32)
+        matrices.append(sum_columns(problem.adjacency(group), all_bins))
+    for axis in problem.axes_of(group)[len(bins) :]:
+        joint = problem.marginals[axis.marginal]
+        by_axis = [labels[mode] for mode in joint.modes]
+        matrix, cells = joint.tensor.profiles(by_axis, axis.position)
         matrices.append(matrix)
         columns.append(cells)
     return side_by_side(matrices), columns
@@ -110,93 +111,86 @@ def side_by_side(matrices: Sequence[sp.csr_array]) -> sp.csr_array:
     return sp.hstack(matrices, format="csr") if len(matrices) > 1 else matrices[0]
 
 
-def as_mixture(
+def _as_mixture(
     profiles: Joined,
-    roles: Sequence[Role],
+    axes: Sequence[Axis],
     cores: Sequence[Core],
     labels: np.ndarray,
     shares: np.ndarray,
-    masses: Sequence[Sequence[np.ndarray]],
+    masses: Sequence[list[np.ndarray]],
 ) -> tuple[Rows, Mixture]:
-    """Sum the `profiles`, which are used up, by cluster; `masses` are by role."""
+    """Sum the `profiles`, which are used up, by cluster; `masses` go by `axes`."""
     matrix, columns = profiles
-    _, axes, weights = zip(*roles, strict=True)
-    cores = [cores[role.relation] for role in roles]
+    cores = [cores[axis.marginal] for axis in axes]
     concentrations = np.array([core.concentration for core in cores])
-    role_of = np.repeat(np.arange(len(roles)), [part.shape[1] for part in columns])
-    matrix.data /= np.array([core.dispersion for core in cores])[role_of][
-        matrix.indices
-    ]
-    volumes = [
-        product_at([*by_axis[:axis], *by_axis[axis + 1 :]], cells)
-        for by_axis, axis, cells in zip(masses, axes, columns, strict=True)
-    ]
-    group_masses = np.array(list(map(operator.getitem, masses, axes)))
+    dispersions = np.array([core.dispersion for core in cores])
+    axis_of = np.repeat(np.arange(len(axes)), [cells.shape[1] for cells in columns])
+    matrix.data /= dispersions[axis_of][matrix.indices]
+
+    group_masses, volumes = [], []
+    for axis, of_table, cells in zip(axes, masses, columns, strict=True):
+        others = list(of_table)
+        group_masses.append(others.pop(axis.position))
+        volumes.append(product_at(others, cells))
     sums = (indicator(labels) @ matrix).tocsc()
-    starts, clusters, counts, totals = _tabulate(sums, role_of, len(roles))
-    return Rows(matrix.indptr, matrix.indices, matrix.data, shares), Mixture(
+    starts, clusters, counts, totals = _tabulate(sums, axis_of, len(axes))
+    mixture = Mixture(
         starts,
         clusters,
         counts,
-        role_of,
-        concentrations[role_of] * np.concatenate(volumes),
-        group_masses,
-        totals,
-        np.bincount(labels).astype(np.float64),
-        np.array(weights, dtype=np.float64),
-        concentrations,
-        totals.sum(axis=1),
+        axes=axis_of,
+        priors=concentrations[axis_of] * np.concatenate(volumes),
+        masses=np.array(group_masses),
+        totals=totals,
+        sizes=np.bincount(labels).astype(np.float64),
+        weights=np.array([axis.weight for axis in axes], dtype=np.float64),
+        concentrations=concentrations,
+        n_events=totals.sum(axis=1),
     )
+    return Rows(matrix.indptr, matrix.indices, matrix.data, shares), mixture
 
 
 def of_indices(
     problem: Problem, labels: Labels, group: Group, cores: Sequence[Core]
 ) -> tuple[Rows, Mixture]:
     """See a group as a mixture, with the other clusters fixed, in events as `cores`."""
-    roles = problem.roles(group)
-    relations = [problem.relations[role.relation] for role in roles]
-    return as_mixture(
-        profiles_of(problem, labels, group),
-        roles,
-        cores,
-        labels[group.modes[0]],
-        np.array(
-            [
-                r.cells.shares[role.axis]
-                for r, role in zip(relations, roles, strict=True)
-            ]
-        ),
-        [relation.masses(labels) for relation in relations],
-    )
+    axes, shares, masses = problem.axes_of(group), [], []
+    for axis in axes:
+        marginal = problem.marginals[axis.marginal]
+        shares.append(marginal.cells.shares[axis.position])
+        masses.append(marginal.masses(labels))
+    profiles, clusters = _index_profiles(problem, labels, group), labels[group.modes[0]]
+    return _as_mixture(profiles, axes, cores, clusters, np.array(shares), masses)
 
 
-def cluster_profiles(cores: Sequence[Core], roles: Sequence[Role]) -> Joined:
-    """Unfold the cores along their roles, with a row per cluster."""
+def cluster_profiles(cores: Sequence[Core], axes: Sequence[Axis]) -> Joined:
+    """Unfold the cores along a group's `axes`, with a row per cluster."""
     cells, sums, columns, width = [], [], [], 0
-    for place, axis, _ in roles:
+    for place, position, _ in axes:
         core = cores[place]
-        others = np.delete(core.coords, axis, axis=0)
+        others = np.delete(core.coords, position, axis=0)
+        shape = np.delete(list(map(len, core.masses)), position).tolist()
         if len(others) == 1:
-            known, numbers = np.arange(len(core.masses[1 - axis]))[None], others[0]
+            known, numbers = np.arange(shape[0])[None], others[0]
         else:
-            shape = np.delete(list(map(len, core.masses)), axis).tolist()
             known, numbers = distinct_cells(others, shape)
-        cells.append(np.array([core.coords[axis], width + numbers], dtype=np.int32))
+        cells.append(np.array([core.coords[position], width + numbers], dtype=np.int32))
         sums.append(core.sums)
         columns.append(known)
         width += known.shape[1]
-    shape = len(core.masses[axis]), width
+    shape = len(core.masses[position]), width
     return sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), shape), columns
 
 
 def of_clusters(
-    cores: Sequence[Core], roles: Sequence[Role]
+    cores: Sequence[Core], axes: Sequence[Axis]
 ) -> tuple[Rows, Mixture, list[np.ndarray]]:
     """Do as `of_indices` on the cores, with a row per cluster; give the columns too."""
-    masses = [cores[role.relation].masses for role in roles]
-    shares = np.array([cores[place].masses[axis] for place, axis, _ in roles])
-    profiles, clusters = cluster_profiles(cores, roles), np.arange(shares.shape[1])
-    return *as_mixture(profiles, roles, cores, clusters, shares, masses), profiles[1]
+    masses = [cores[axis.marginal].masses for axis in axes]
+    shares = np.array([cores[axis.marginal].masses[axis.position] for axis in axes])
+    profiles, clusters = cluster_profiles(cores, axes), np.arange(shares.shape[1])
+    rows, mixture = _as_mixture(profiles, axes, cores, clusters, shares, masses)
+    return rows, mixture, profiles[1]
 
 
 def likeliest(
@@ -249,17 +243,17 @@ def find(
 
 
 def _tabulate(
-    sums: sp.csc_array, roles: np.ndarray, n_roles: int
+    sums: sp.csc_array, axes: np.ndarray, n_axes: int
 ) -> tuple[np.ndarray, ...]:
-    """Pad the well-filled columns, and total each cluster by role."""
+    """Pad the well-filled columns, and total each cluster by axis."""
     n_clusters, lengths = sums.shape[0], np.diff(sums.indptr)
     if n_clusters <= _FEW_CLUSTERS:
         lengths[lengths >= _FULL_FROM * n_clusters] = n_clusters
     starts = np.append(0, np.cumsum(lengths))
     clusters, counts = np.empty(starts[-1], dtype=np.uint32), np.zeros(starts[-1])
-    totals = np.zeros((n_roles, n_clusters))
+    totals = np.zeros((n_axes, n_clusters))
     _fill_table(
-        sums.indptr, sums.indices, sums.data, roles, starts, clusters, counts, totals
+        sums.indptr, sums.indices, sums.data, axes, starts, clusters, counts, totals
     )
     return starts, clusters, counts, totals
 
@@ -269,14 +263,14 @@ def _fill_table(
     old_starts: np.ndarray,
     old_clusters: np.ndarray,
     old_counts: np.ndarray,
-    roles: np.ndarray,
+    axes: np.ndarray,
     starts: np.ndarray,
     clusters: np.ndarray,
     counts: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     n_clusters = totals.shape[1]
-    for column in range(len(roles)):
+    for column in range(len(axes)):
         begin, length = starts[column], starts[column + 1] - starts[column]
         for place in range(length):
             clusters[begin + place] = place
@@ -286,7 +280,7 @@ def _fill_table(
                 cluster if length == n_clusters else old - old_starts[column]
             )
             clusters[new], counts[new] = cluster, old_counts[old]
-            totals[roles[column], cluster] += old_counts[old]
+            totals[axes[column], cluster] += old_counts[old]
 
 
 @helper
@@ -306,7 +300,7 @@ def _log_gains(mixture: Mixture, n_kept: int) -> _Gains:
         starts,
         clusters=np.empty(starts[-1], dtype=np.uint32),
         logs=np.empty(starts[-1]),
-        floors=np.zeros(len(mixture.roles)),
+        floors=np.zeros(len(mixture.axes)),
         log_sizes=np.log(mixture.sizes),
         intensities=_intensities(mixture),
     )
@@ -319,21 +313,21 @@ def _fill_gains(
     mixture: Mixture, gains: _Gains, best: np.ndarray, ratios: np.ndarray
 ) -> None:
     n_kept = len(best) - 1
-    for column in range(len(mixture.roles)):
-        begin, role = mixture.starts[column], mixture.roles[column]
+    for column in range(len(mixture.axes)):
+        begin, axis = mixture.starts[column], mixture.axes[column]
         length = mixture.starts[column + 1] - begin
         if length > n_kept:
             for place in range(len(ratios)):
                 ratios[place] = -1
         for place in range(length):
             cluster = np.intp(mixture.clusters[begin + place])
-            count, mass = mixture.counts[begin + place], mixture.masses[role, cluster]
+            count, mass = mixture.counts[begin + place], mixture.masses[axis, cluster]
             ratio = count / (mixture.priors[column] * mass) if count else 0.0
             if length <= n_kept:
                 best[place], ratios[place] = cluster, ratio
             elif ratio > ratios[-1]:
                 _rank(cluster, ratio, best, ratios)
-        weight, begin = mixture.weights[role], gains.starts[column]
+        weight, begin = mixture.weights[axis], gains.starts[column]
         if length > n_kept:
             gains.floors[column] = weight * math.log(1 + ratios[-1])
         for place in range(gains.starts[column + 1] - begin):
@@ -344,10 +338,8 @@ def _fill_gains(
 
 def _intensities(mixture: Mixture) -> np.ndarray:
     """Give the clusters' weighted events per share; alike if degrees are fitted."""
-    n_events, concentrations = (
-        mixture.n_events[:, None],
-        mixture.concentrations[:, None],
-    )
+    n_events = mixture.n_events[:, None]
+    concentrations = mixture.concentrations[:, None]
     raw = np.where(
         mixture.masses > _NO_MASS,
         mixture.totals / np.maximum(mixture.masses, _NO_MASS),
@@ -369,7 +361,7 @@ def _rate_home(
     ranking: _Ranking,
     degrees: np.ndarray,
 ) -> None:
-    """Rate each row by the rest of its cluster, so that it cannot vouch for itself."""
+    """Rate each row by the rest of its cluster: leave it out."""
     masses, sizes, weights = mixture.masses, mixture.sizes, mixture.weights
     for row in range(ranking.first, ranking.last):
         home, score = ranking.labels[row], 0.0
@@ -379,21 +371,21 @@ def _rate_home(
             np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1])
         ):
             column, count = np.uint64(rows.columns[entry]), rows.counts[entry]
-            role = mixture.roles[column]
-            mass = masses[role, home] - rows.shares[role, row]
+            axis = mixture.axes[column]
+            mass = masses[axis, home] - rows.shares[axis, row]
             block = find(mixture.starts, mixture.clusters, column, home, len(sizes))
             rest = mixture.counts[block] - count
             if rest > 1e-9 * count and mass > 0:
                 gain = math.log(1 + rest / (mixture.priors[column] * mass))
-                score += count * max(weights[role] * gain - floors[column], 0.0)
-            degrees[role] += count
-        for role in range(len(masses)):
-            total = mixture.totals[role, home] - degrees[role]
-            share, n_events = rows.shares[role, row], mixture.n_events[role]
-            mass, degrees[role] = masses[role, home] - share, 0
+                score += count * max(weights[axis] * gain - floors[column], 0.0)
+            degrees[axis] += count
+        for axis in range(len(masses)):
+            total = mixture.totals[axis, home] - degrees[axis]
+            share, n_events = rows.shares[axis, row], mixture.n_events[axis]
+            mass, degrees[axis] = masses[axis, home] - share, 0
             intensity = total / mass if mass > _NO_MASS else n_events
-            shrunk = _shrunk(intensity, mixture.concentrations[role], n_events)
-            score -= share * (weights[role] * shrunk)
+            shrunk = _shrunk(intensity, mixture.concentrations[axis], n_events)
+            score -= share * (weights[axis] * shrunk)
         ranking.best[row, 0] = home
         ranking.scores[row, 0] = math.log(sizes[home] - 1) + score
 
@@ -408,7 +400,7 @@ def _rate_rivals(
     last_row: np.ndarray,
 ) -> None:
     """Rank the other clusters beside each row's home."""
-    n_roles, n_clusters = gains.intensities.shape
+    n_axes, n_clusters = gains.intensities.shape
     for row in range(ranking.first, ranking.last):
         home, n_met, meets_all = ranking.labels[row], 0, n_clusters <= _FEW_CLUSTERS
         for entry in range(
@@ -432,7 +424,7 @@ def _rate_rivals(
         for place in range(n_clusters if meets_all else n_met):
             rival = np.uint64(place if meets_all else met[place])
             score, sums[rival] = sums[rival] + gains.log_sizes[rival], 0.0
-            for role in range(n_roles):
-                score -= rows.shares[role, row] * gains.intensities[role, rival]
+            for axis in range(n_axes):
+                score -= rows.shares[axis, row] * gains.intensities[axis, rival]
             if score > scores[-1] and rival != home:
                 _rank(np.intp(rival), score, best, scores)

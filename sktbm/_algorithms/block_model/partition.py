@@ -1,4 +1,4 @@
-"""The model's vocabulary: groups of modes, their labels, and the blocks of a fit."""
+"""The model's basic types: groups of modes, their labels, and the blocks of a fit."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Group(NamedTuple):
 
 
 class Core(NamedTuple):
-    """The non-empty blocks of one relation, whose axes are these `modes`.
+    """The non-empty blocks of one marginal table, whose axes are these `modes`.
 
     Their `sums` are divided by `dispersion` before they count as events. `evidence`
     is their log odds over independence, at the Dirichlet prior's `concentration`.
@@ -64,7 +64,7 @@ class Core(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A partition of every mode, and the core that it cuts each relation into."""
+    """A partition of every mode, and the core that it gives each marginal table."""
 
     labels: Labels
     cores: list[Core]
@@ -78,9 +78,8 @@ class Fit(NamedTuple):
         return int(self.labels[group.modes[0]].max()) + 1
 
     def cores_of(self, group: Group) -> list[Core]:
-        """List the cores that speak about a group."""
-        lacks = set(group.modes).isdisjoint
-        return [core for core in self.cores if not lacks(core.modes)]
+        """List the cores in which a group has an axis."""
+        return [core for core in self.cores if group.axes(core.modes)]
 
     def unsplit(self, group: Group) -> "Fit":
         """Give a group one cluster; the evidence is left unknown."""
@@ -89,8 +88,10 @@ class Fit(NamedTuple):
     def merged(self, group: Group, parents: np.ndarray) -> "Fit":
         """Put each cluster of a group into its parent; the evidence is left unknown."""
         labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
-        lacks = set(group.modes).isdisjoint
-        cores = [c if lacks(c.modes) else c.merged(group, parents) for c in self.cores]
+        cores = [
+            core.merged(group, parents) if group.axes(core.modes) else core
+            for core in self.cores
+        ]
         return Fit(labels, cores)
 
 
@@ -120,10 +121,10 @@ def indicator(labels: np.ndarray) -> sp.csr_array:
     )
 
 
-def mean_points(points: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Average the points of each cluster."""
-    members = indicator(labels).astype(points.dtype)
-    return members @ points / np.bincount(labels)[:, None]
+def cluster_means(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Average the rows of each cluster."""
+    members = indicator(labels).astype(rows.dtype)
+    return members @ rows / np.bincount(labels)[:, None]
 
 
 def narrowed(numbers: np.ndarray) -> np.ndarray:

@@ -1,128 +1,144 @@
-"""What is fitted: one clustering per group of modes, to several relations at once.
+"""What is fitted: one clustering per group of modes, to several marginal tables.
 
-The relations are the pairs of modes, and the joint tensor. Adding up their evidence is
-a composite likelihood (Varin, Reid and Firth, 2011).
+Adding up the tables' evidence is a composite likelihood (Varin, Reid and Firth, 2011).
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.partition import Fit, Group, Labels, relabelled
-from sktbm._algorithms.block_model.marginal import Relation
+from sktbm._algorithms.block_model.marginal import Marginal
+from sktbm._algorithms.block_model.partition import Group, Labels, relabelled
 from sktbm._tensor.export import index_dtype
 
 
-class Role(NamedTuple):
-    """An axis of a relation, and the weight of its events in the composite evidence."""
+class Axis(NamedTuple):
+    """An axis of a marginal table, and its weight in the composite likelihood."""
 
-    relation: int
-    axis: int
+    marginal: int
+    position: int
     weight: float
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(frozen=True)
 class Problem:
-    """The relations of a tensor. A mode in no group is left unclustered.
+    """The marginal tables of a tensor. A mode in no group is left unclustered.
 
-    The pairs are in this process's memory, and the joint tensor may be anywhere.
+    The pairs are in this process's memory, and the joint table may be anywhere.
     """
 
     shape: tuple[int, ...]
     groups: Sequence[Group]
-    pairs: Sequence[Relation]
-    joint: Relation | None
+    pairs: Sequence[Marginal]
+    joint: Marginal | None
     # The modes that can be permuted within their group without changing the tensor.
     mirrored: set[int]
     n_threads: int
     # The pairs that the screen left out.
-    dropped: Sequence[Relation] = ()
+    dropped: Sequence[Marginal] = ()
+    # The groups that the screen is sure of, with the clusters that it needs in each.
+    least_counts: Mapping[Group, int] = dataclasses.field(default_factory=dict)
+    # A cache for `adjacency`.
     matrices: dict[tuple[int, ...], sp.csr_array] = dataclasses.field(
         default_factory=dict
     )
 
     @property
-    def relations(self) -> list[Relation]:
-        """The pairs, and then the joint tensor."""
+    def marginals(self) -> list[Marginal]:
+        """The pairs, and then the joint table."""
         return [*self.pairs, self.joint] if self.joint else list(self.pairs)
 
-    def restrict(self, fit: Fit) -> Fit:
-        """Drop a fit's joint core, if the problem has lost its joint tensor."""
-        return Fit(fit.labels, fit.cores[: len(self.relations)])
+    def group_of(self, mode: int) -> Group:
+        """Give the group of a mode; an unclustered one stands alone."""
+        found = (group for group in self.groups if mode in group.modes)
+        return next(found, Group((mode,), "auto"))
 
     def size(self, group: Group) -> int:
         """Count the indices of a group."""
         return self.shape[group.modes[0]]
 
+    def has_pairs(self, group: Group) -> bool:
+        """Tell whether a group has an axis in some pair that was kept."""
+        return any(group.axes(pair.modes) for pair in self.pairs)
+
     def has_joint(self, group: Group) -> bool:
-        """Tell whether the joint tensor speaks about a group, beside the pairs."""
-        has_pair = any(group.axes(pair.modes) for pair in self.pairs)
-        return bool(has_pair and self.joint and group.axes(self.joint.modes))
+        """Tell whether it has one in the joint table too."""
+        is_in_joint = self.joint is not None and bool(group.axes(self.joint.modes))
+        return is_in_joint and self.has_pairs(group)
 
     def repeated_with(self, mode: int) -> set[int]:
         """Give the modes of the pairs with `mode` that have repeats."""
-        pairs = (
-            pair for pair in (*self.pairs, *self.dropped) if pair.noise.has_repeats
-        )
-        return {other for pair in pairs if mode in pair.modes for other in pair.modes}
+        modes: set[int] = set()
+        for pair in (*self.pairs, *self.dropped):
+            if pair.noise.has_repeats and mode in pair.modes:
+                modes.update(pair.modes)
+        return modes
 
-    def echoes_ties(self, pair: Relation) -> bool:
+    def has_dependent_cells(self, pair: Marginal) -> bool:
         """Tell whether a pair's cells depend on each other through recurring ties.
 
         A node's counts by time do, if its ties persist; and so do a hyperedge's pairs.
         """
-        return any(
-            len(group.axes(list(self.repeated_with(group.modes[0])))) > 1
-            for group in self.groups
-            if 0 < len(group.axes(pair.modes)) < len(group.modes)
-        )
+        for group in self.groups:
+            has_only_some_ends = 0 < len(group.axes(pair.modes)) < len(group.modes)
+            repeated_ends = self.repeated_with(group.modes[0]) & set(group.modes)
+            if has_only_some_ends and len(repeated_ends) > 1:
+                return True
+        return False
 
-    def trusts_joint(self, group: Group) -> bool:
-        """Tell whether the joint tensor's cells are independent witnesses of a group.
+    def has_independent_joint(self, group: Group) -> bool:
+        """Tell whether the joint cells are independent observations of a group.
 
         A pair that varies more than they explain either shows clusters itself, or has
-        repeats, which the joint tensor would take for clusters. Those of a sparse pair
+        repeats, which the joint table would take for clusters. Those of a sparse pair
         are ties that recur, which any mode may follow.
         """
-        modes = set(self.joint.modes) if self.joint else set()
-        return not modes.isdisjoint(group.modes) and not any(
-            pair.noise.has_repeats and (pair.cells.is_sparse or group.axes(pair.modes))
-            for pair in (*self.pairs, *self.dropped)
-            if modes.issuperset(pair.modes)
-        )
+        if self.joint is None or not group.axes(self.joint.modes):
+            return False
+        for pair in (*self.pairs, *self.dropped):
+            is_in_joint = set(pair.modes) <= set(self.joint.modes)
+            bears_on_group = pair.cells.is_sparse or group.axes(pair.modes)
+            if is_in_joint and pair.noise.has_repeats and bears_on_group:
+                return False
+        return True
 
-    def roles(self, group: Group) -> list[Role]:
+    def axes_of(self, group: Group) -> list[Axis]:
         """List the axes that a group has; of mirror images, one stands for all."""
-        roles, lacks = [], set(group.modes).isdisjoint
-        for place, relation in enumerate(self.relations):
-            if not lacks(relation.modes):
-                axes = group.axes(relation.modes)
-                taken = axes[:1] if group.modes[0] in self.mirrored else axes
-                weight = len(axes) / len(taken) / relation.copies
-                roles += [Role(place, axis, weight) for axis in taken]
-        return roles
+        axes = []
+        for place, marginal in enumerate(self.marginals):
+            positions = group.axes(marginal.modes)
+            taken = positions[:1] if group.modes[0] in self.mirrored else positions
+            for position in taken:
+                weight = len(positions) / len(taken) / marginal.copies
+                axes.append(Axis(place, position, weight))
+        return axes
 
-    def adjacency(self, group: Group) -> tuple[sp.csr_array, list[int]]:
-        """Give a group's pairs side by side, and the other mode of each."""
-        sides = [
-            (self.pairs[place], axis)
-            for place, axis, _ in self.roles(group)
-            if place < len(self.pairs)
+    def sides(self, group: Group) -> list[tuple[Marginal, int]]:
+        """List the pairs among those, each with the group's position in it."""
+        return [
+            (self.pairs[axis.marginal], axis.position)
+            for axis in self.axes_of(group)
+            if axis.marginal < len(self.pairs)
         ]
+
+    def adjacency(self, group: Group) -> sp.csr_array:
+        """Give a group's pairs side by side, with a row for each of its indices."""
         if group.modes not in self.matrices:
-            blocks = [as_matrix(pair, axis) for pair, axis in sides]
+            blocks = [as_matrix(pair, position) for pair, position in self.sides(group)]
             empty = sp.csr_array((self.size(group), 0), dtype=np.float32)
             self.matrices[group.modes] = sp.hstack(blocks or [empty], format="csr")
-        return self.matrices[group.modes], [p.modes[1 - axis] for p, axis in sides]
+        return self.matrices[group.modes]
 
     def paired(self, group: Group) -> "Problem":
         """Pose a group's pairs alone: the kept ones, or else the dropped ones."""
-        pairs = [pair for pair in self.pairs if group.axes(pair.modes)]
-        matrices = self.matrices if pairs else {}
-        pairs = pairs or [pair for pair in self.dropped if group.axes(pair.modes)]
+        if self.has_pairs(group):
+            pairs, matrices = self.pairs, self.matrices
+        else:
+            pairs, matrices = self.dropped, {}
+        pairs = [pair for pair in pairs if group.axes(pair.modes)]
         return dataclasses.replace(self, pairs=pairs, joint=None, matrices=matrices)
 
     def labels(self, by_group: Sequence[np.ndarray]) -> Labels:
@@ -137,7 +153,7 @@ class Problem:
         return self.labels([np.zeros(self.size(g), dtype=np.intp) for g in self.groups])
 
 
-def as_matrix(pair: Relation, axis: int = 0) -> sp.csr_array:
+def as_matrix(pair: Marginal, axis: int = 0) -> sp.csr_array:
     """Give the sums of a pair, with a row for each index of `axis`."""
     state = pair.tensor.state()
     values = state["values"].astype(np.float32)

@@ -9,9 +9,6 @@ from sktbm._algorithms.embedding import degree_weights
 from sktbm._tensor.compiler import compiled
 from sktbm._tensor.threads import map_threads, row_spans
 
-# More clusters than coordinates still lie apart, as under a random projection.
-RANK = 32
-
 
 def leading_directions(
     gram: Callable[[np.ndarray], np.ndarray], basis: np.ndarray, n_steps: int

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp, softmax
 
-from sktbm._algorithms.fitted.smoothing import Edge
 from sktbm._algorithms.block_model.partition import product_at
+from sktbm._algorithms.fitted.smoothing import Edge
 from sktbm._tensor import MemoryTensor
 
 # Cells are rated in batches with about this many clusters to sum over.

@@ -1,17 +1,45 @@
-"""How models that earlier releases stored place their slices."""
+"""All that only the models of earlier releases need. No fit makes any of it."""
 
 from collections.abc import Mapping
 from functools import partial
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.memberships import certain
+from sktbm._algorithms.block_model.partition import Core
 from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.pair_counts import PairCounts
+from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import split_signs
+
+# The fields that release 0.5.0 stored under other names.
+_RENAMED = {
+    "axis": "position",
+    "habits": "value_counts",
+    "point_roles": "part_axes",
+    "points": "embeddings",
+    "relation": "marginal",
+    "relations": "marginals",
+    "roles": "axes",
+    "trust": "shrinkage",
+}
+
+
+def upgraded(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Bring the kind and the fields of a stored part to their present form."""
+    fields = {_RENAMED.get(name, name): value for name, value in fields.items()}
+    fields.pop("gain", None)
+    if kind == "weighing" and (knee := fields.pop("knee", None)) is not None:
+        return "soft weighing", {"logs": Weighing(**fields), "knee": knee}
+    if kind == "relation" and (units := fields.pop("units", None)) is not None:
+        del fields["events"]
+        return "damped pair", fields | {"units": units}
+    return kind, fields
 
 
 class DenseLeaves(NamedTuple):
@@ -41,15 +69,42 @@ class DenseLeaves(NamedTuple):
         return sp.csr_array(weights / weights.sum(axis=1, keepdims=True))
 
 
-def damp(pair: Tensor, axis: int, units: np.ndarray) -> Tensor:
-    """Take the roots of a pair's observations, as release 0.4.0 did.
+class SoftWeighing(NamedTuple):
+    """Release 0.4.0 turned the `logs` below a `knee` into roots."""
 
-    One observation is the least sum of a mostly empty slice along `axis`, or the
-    `units` of the other axis if that is more.
+    logs: Weighing
+    knee: float
+
+    def apply(self, tensor: Tensor, new_mode: int | None = None) -> Tensor:
+        """Transform the values, as `Weighing` does."""
+        return self.logs.apply(tensor, new_mode).map_entries(self._soften)
+
+    def _soften(
+        self, coords: np.ndarray, logs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return coords, np.arcsinh(np.exp(np.clip((logs - self.knee) / 2, -30, 700)))
+
+
+class DampedPair(NamedTuple):
+    """Release 0.4.0 took the roots of a pair's observations.
+
+    One observation is the least sum of a mostly empty slice, or the `units` of the
+    other axis if that is more.
     """
-    is_sparse = 2 * pair.slice_sums(axis, power=0) <= pair.shape[1 - axis]
-    sizes = np.where(is_sparse, pair.slice_minima(axis), pair.least_magnitude)
-    return pair.map_entries(partial(_roots, axis=axis, sizes=sizes, units=units))
+
+    modes: tuple[int, ...]
+    core: Core
+    scale: float
+    units: np.ndarray
+
+    def damp(self, pair: Tensor, axis: int) -> Tensor:
+        """Transform the sums of the slices along `axis`, as `FittedMarginal` does."""
+        if not pair.n_entries:
+            return pair
+        is_sparse = 2 * pair.slice_sums(axis, power=0) <= pair.shape[1 - axis]
+        sizes = np.where(is_sparse, pair.slice_minima(axis), pair.least_magnitude)
+        roots = partial(_roots, axis=axis, sizes=sizes, units=self.units)
+        return pair.map_entries(roots)
 
 
 def _roots(
@@ -62,3 +117,14 @@ def _roots(
 ) -> tuple[np.ndarray, np.ndarray]:
     observations = np.maximum(sizes[coords[axis]], units[coords[1 - axis]])
     return coords, np.sqrt(values / observations)
+
+
+def profiles_of_core(lifts: Lifts, n_events: float, pairs: Any) -> Profiles:
+    """Go by the clusters' shares alone, as releases before 0.5.0 kept no profiles."""
+    fitted = []
+    for modes in pairs:
+        sums = lifts.core.aggregate(modes)
+        blocks = sp.csr_array((n_events * sums.values, sums.coords), sums.shape)
+        fitted.append(PairCounts.of_blocks(modes, blocks))
+    both = zip(lifts.bins, lifts.core.shape, strict=True)
+    return Profiles([np.where(bins < n, bins, -1) for bins, n in both], [], fitted)

@@ -1,8 +1,8 @@
-"""The points that users get: one for each index, and the map that places new ones.
+"""The embedding that users get, and the map that embeds new indices.
 
-A point says where an index's partners lie, in each of its pairs, and what its leaf
-goes with. The first tells the members of a leaf apart; only the second shows what is
-in the joint tensor alone.
+An index's coordinates say where its partners lie, in each of its pairs, and what its
+leaf goes with. The first tells the members of a leaf apart; only the second shows what
+is in the joint table alone.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,20 +12,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.embedding import CENTRING, WIDTH
-from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.problem import Axis
 from sktbm._algorithms.block_model.subspaces import product
 from sktbm._algorithms.embedding import unit_rows
 
 # This many indices fix the leading directions.
 _SAMPLE = 1 << 14
-# The leaf has half the say of the partners in a cosine.
+# The leaf weighs half as much as the partners in a cosine.
 _LEAF_LENGTH = 0.5**0.5
 
 
 class Projection(NamedTuple):
-    """Turns an index's `partner_means` in its `roles`, and its leaf, into its point."""
+    """Turns an index's `partner_means` and its leaf into coordinates."""
 
-    roles: list[Role]
+    axes: list[Axis]
     centre: np.ndarray
     # From the means, and from the memberships of the leaves, to the coordinates.
     of_means: np.ndarray
@@ -34,16 +34,17 @@ class Projection(NamedTuple):
     @classmethod
     def fit(
         cls,
-        roles: list[Role],
+        axes: list[Axis],
         means: np.ndarray,
         memberships: sp.csr_array,
-        leaf_points: np.ndarray,
+        leaf_embedding: np.ndarray,
     ) -> "Projection":
         """Keep the leading directions, and order them by how much they vary."""
-        step, leaf_points = len(means) // _SAMPLE + 1, _LEAF_LENGTH * leaf_points
+        step = len(means) // _SAMPLE + 1
+        leaf_embedding = _LEAF_LENGTH * leaf_embedding
         centre = CENTRING * means[::step].mean(axis=0)
         both = np.hstack(
-            [unit_rows(means[::step] - centre), memberships[::step] @ leaf_points]
+            [unit_rows(means[::step] - centre), memberships[::step] @ leaf_embedding]
         )
         squares, basis = np.linalg.eigh(both.T @ both)
         basis = basis[:, squares > 1e-6 * squares.max(initial=0)][:, -WIDTH:]
@@ -52,19 +53,19 @@ class Projection(NamedTuple):
         # Even where all indices are alike, there is a plane to draw them in.
         basis = np.pad(basis, [(0, 0), (0, max(2 - basis.shape[1], 0))])
         of_means, rest = np.split(basis, [means.shape[1]])
-        of_leaves = (leaf_points @ rest).astype(np.float16)
-        return cls(roles, centre, of_means.astype(np.float16), of_leaves)
+        of_leaves = (leaf_embedding @ rest).astype(np.float16)
+        return cls(axes, centre, of_means.astype(np.float16), of_leaves)
 
     def apply(self, means: np.ndarray, memberships: sp.csr_array) -> np.ndarray:
-        """Give points of length 1, or 0 where there is nothing to go by."""
+        """Give rows of length 1, or 0 where there is nothing to go by."""
         has_partners = means.any(axis=1, keepdims=True)
-        points = unit_rows(means - self.centre) @ self.of_means.astype(np.float32)
-        points *= has_partners
-        points += memberships.astype(np.float32) @ self.of_leaves.astype(np.float32)
-        return unit_rows(points).astype(np.float16)
+        rows = unit_rows(means - self.centre) @ self.of_means.astype(np.float32)
+        rows *= has_partners
+        rows += memberships.astype(np.float32) @ self.of_leaves.astype(np.float32)
+        return unit_rows(rows).astype(np.float16)
 
 
-class Points(NamedTuple):
+class Embedding(NamedTuple):
     """The `coordinates` of those `indices` of a mode that have entries."""
 
     indices: np.ndarray
@@ -76,19 +77,19 @@ class Points(NamedTuple):
     basis: np.ndarray | None = None
 
     @classmethod
-    def nowhere(cls) -> "Points":
-        """Give the points of a mode that has no entries."""
+    def empty(cls) -> "Embedding":
+        """Give the embedding of a mode that has no entries."""
         plane = np.zeros((1, 2), np.float16)
         projection = Projection([], np.zeros(0), plane[:0], plane)
         return cls(np.zeros(0, np.intp), plane[:0], projection)
 
     def at(self, indices: np.ndarray) -> np.ndarray:
-        """Give the points of some indices, with zeros for any that has none."""
+        """Give the rows of some indices, with zeros for any that has none."""
         places = np.searchsorted(self.indices, indices)
         is_found = np.append(self.indices, -1)[places] == indices
-        points = np.zeros((len(indices), self.coordinates.shape[1]), dtype=np.float32)
-        points[is_found] = self.coordinates[places[is_found]]
-        return points
+        rows = np.zeros((len(indices), self.coordinates.shape[1]), dtype=np.float32)
+        rows[is_found] = self.coordinates[places[is_found]]
+        return rows
 
 
 def partner_basis(directions: np.ndarray, degrees: np.ndarray) -> np.ndarray:
@@ -113,7 +114,7 @@ def partner_means(
 ) -> np.ndarray:
     """Give the direction of each index's partners, in each of its pairs side by side.
 
-    Each pair has the same say, or the one with most repeats would decide alone.
+    Each pair has the same weight, or the one with most repeats would decide alone.
     """
     ends = np.cumsum([0, *(basis.shape[1] for basis in bases)])
     means = np.empty((size, ends[-1]), dtype=np.float32)

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.fitted.leaves import Leaves
-from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._algorithms.block_model.partition import (
     count_blocks,
     indicator,
     product_at,
 )
 from sktbm._algorithms.block_model.weigh.cells import Weighing
+from sktbm._algorithms.fitted.leaves import Leaves
+from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.transforms import split_signs

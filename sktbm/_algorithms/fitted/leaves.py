@@ -8,11 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen.parts import Parts
-from sktbm._algorithms.fitted.compatibility import damp
 from sktbm._algorithms.block_model.memberships import certain, posterior
 from sktbm._algorithms.block_model.mixture import Rows, of_clusters, side_by_side
 from sktbm._algorithms.block_model.partition import Core, Labels, padded
-from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.problem import Axis
 from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._algorithms.block_model.weigh.events import EventScale
 from sktbm._tensor import Tensor
@@ -20,34 +19,36 @@ from sktbm._tensor.profiles import locate_cells
 from sktbm._tensor.transforms import split_signs
 
 
-class FittedRelation(NamedTuple):
+class FittedMarginal(NamedTuple):
     """How the tensor's sums down to some `modes` are weighed, and their core."""
 
     modes: tuple[int, ...]
-    # None for a pair that showed nothing, but gave points.
+    # None for a pair that showed nothing, but serves an embedding.
     core: Core | None
     # The weight that counts as 1.
     scale: float = 1.0
     events: EventScale | None = None
-    # Release 0.4.0 damped a pair by these, for each index of the mode that it knew.
-    units: np.ndarray | None = None
+
+    def damp(self, sums: Tensor, axis: int) -> Tensor:
+        """Turn the scaled sums of the slices along `axis` into events."""
+        return self.events.apply(sums, axis) if self.events else sums
 
 
 class Placing(NamedTuple):
     """What places the slices of a group's modes."""
 
-    roles: list[Role]
+    axes: list[Axis]
     # The members of each leaf.
     sizes: np.ndarray
-    # How many times the roles say the same.
+    # How many times the axes count the same evidence.
     overlap: float = 1.0
-    # Whether the roles of one mode stand for all, as in an undirected network.
+    # Whether the axes of one mode stand for all, as in an undirected network.
     is_mirrored: bool = False
     # Without degree correction, each slice's share of its mode; else 0.
     even_share: float = 0.0
-    # If the leaves were split: their parts, and the roles whose rows give points.
+    # If the leaves were split: their parts, and the axes whose rows place a slice.
     parts: Parts | None = None
-    point_roles: list[Role] | None = None
+    part_axes: list[Axis] | None = None
 
 
 class Leaves(NamedTuple):
@@ -55,7 +56,7 @@ class Leaves(NamedTuple):
 
     # An index that was empty has the bin after the last leaf, which no block has.
     labels: Labels
-    relations: list[FittedRelation]
+    marginals: list[FittedMarginal]
     placings: list[Placing | None]
     weighing: Weighing
     is_signed: bool
@@ -75,8 +76,8 @@ class Leaves(NamedTuple):
         weighed = self.weigh(slices)
         if len(placing.sizes) > 1:
             memberships = self._among_leaves(placing, weighed)
-        if placing.parts and placing.point_roles:
-            rows = [self.rows(role, weighed) for role in placing.point_roles]
+        if placing.parts and placing.part_axes:
+            rows = [self.rows(axis, weighed) for axis in placing.part_axes]
             return placing.parts.divide(memberships, side_by_side(rows))
         return memberships
 
@@ -89,14 +90,20 @@ class Leaves(NamedTuple):
             for mode, tensor in slices.items()
         }
 
-    def rows(self, role: Role, weighed: Mapping[int, Tensor]) -> sp.csr_array:
+    def partner(self, axis: Axis) -> int:
+        """Give the mode that an axis is paired with."""
+        return self.marginals[axis.marginal].modes[1 - axis.position]
+
+    def rows(self, axis: Axis, weighed: Mapping[int, Tensor]) -> sp.csr_array:
         """Give the slices' rows in a pair, over the indices of the fit."""
         mode, tensor = next(iter(weighed.items()))
-        partner = self.relations[role.relation].modes[1 - role.axis]
-        shape = tensor.shape[mode], len(self.labels[partner])
-        rows = sp.csr_array(shape)
-        for sums in (found := self._sums(self.placings[mode], role, weighed)):
-            pair = sums.pair_sums(role.axis, 1 - role.axis)
+        shape = tensor.shape[mode], len(self.labels[self.partner(axis)])
+        rows, found = (
+            sp.csr_array(shape),
+            self._sums(self.placings[mode], axis, weighed),
+        )
+        for sums in found:
+            pair = sums.pair_sums(axis.position, 1 - axis.position)
             matrix = sp.csr_array((pair.values, pair.coords), pair.shape)
             rows += matrix[:, : shape[1]] / len(found)
         return rows
@@ -104,22 +111,22 @@ class Leaves(NamedTuple):
     def _among_leaves(
         self, placing: Placing, slices: Mapping[int, Tensor]
     ) -> sp.csr_array:
-        roles, views = [], []
-        for role in placing.roles:
-            found = self._sums(placing, role, slices)
-            roles += [role._replace(weight=role.weight / len(found)) for _ in found]
+        axes, views = [], []
+        for axis in placing.axes:
+            found = self._sums(placing, axis, slices)
+            axes += [axis._replace(weight=axis.weight / len(found)) for _ in found]
             views += found
         if not views:
             # Only the other modes of a shared group showed anything.
             n_slices = next(tensor.shape[mode] for mode, tensor in slices.items())
             prior = sp.csr_array(placing.sizes[None] / placing.sizes.sum())
             return sp.csr_array(certain(n_slices) @ prior)
-        cores: list[Any] = [relation.core for relation in self.relations]
-        _, mixture, columns = of_clusters(cores, roles)
+        cores: list[Any] = [marginal.core for marginal in self.marginals]
+        _, mixture, columns = of_clusters(cores, axes)
         mixture = mixture._replace(sizes=np.array(placing.sizes, dtype=float))
         profiles = [
-            self._profiles(sums, cores[role.relation], role.axis, known)
-            for sums, role, known in zip(views, roles, columns, strict=True)
+            self._profiles(sums, cores[axis.marginal], axis.position, known)
+            for sums, axis, known in zip(views, axes, columns, strict=True)
         ]
         matrices, shares = zip(*profiles, strict=True)
         matrix = side_by_side(matrices)
@@ -129,27 +136,23 @@ class Leaves(NamedTuple):
         return posterior(rows, mixture, placing.overlap, views[0].n_threads)
 
     def _sums(
-        self, placing: Any, role: Role, slices: Mapping[int, Tensor]
+        self, placing: Any, axis: Axis, slices: Mapping[int, Tensor]
     ) -> list[Tensor]:
-        """Sum and weigh the slices that can take a role."""
-        relation, found = self.relations[role.relation], []
-        taken = relation.modes[role.axis]
+        """Sum and weigh the slices that can stand on an axis."""
+        marginal, found = self.marginals[axis.marginal], []
+        taken = marginal.modes[axis.position]
         for mode in slices if placing.is_mirrored else slices.keys() & {taken}:
-            modes = [{taken: mode, mode: taken}.get(m, m) for m in relation.modes]
+            modes = [{taken: mode, mode: taken}.get(m, m) for m in marginal.modes]
             sums = slices[mode]
             sums = sums if modes == list(range(sums.order)) else sums.aggregate(modes)
-            sums = sums.map_entries(partial(_divide, scale=relation.scale))
-            if relation.events:
-                sums = relation.events.apply(sums, role.axis)
-            if relation.units is not None and sums.n_entries:
-                sums = damp(sums, role.axis, relation.units)
-            found.append(sums)
+            sums = sums.map_entries(partial(_divide, scale=marginal.scale))
+            found.append(marginal.damp(sums, axis.position))
         return found
 
     def _profiles(
         self, sums: Tensor, core: Core, axis: int, columns: np.ndarray
     ) -> tuple[sp.csr_array, np.ndarray]:
-        """Count each slice's events in a role's `columns`, and give its share."""
+        """Count each slice's events in an axis's `columns`, and give its share."""
         labels = [
             padded(self.labels[mode], size, len(masses))
             for mode, size, masses in zip(

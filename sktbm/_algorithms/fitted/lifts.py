@@ -7,15 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.special import logsumexp
 
-from sktbm._algorithms.fitted.chow_liu import tree_log_lifts
-from sktbm._algorithms.fitted.margins import margin_shares
-from sktbm._algorithms.fitted.smoothing import PairTree, fit_smoothing
 from sktbm._algorithms.block_model.partition import (
     Labels,
     count_blocks,
     narrowed,
     product_at,
 )
+from sktbm._algorithms.fitted.chow_liu import tree_log_lifts
+from sktbm._algorithms.fitted.margins import margin_shares
+from sktbm._algorithms.fitted.smoothing import PairTree, fit_smoothing
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import distinct_cells, locate_cells
 from sktbm._tensor.threads import spans
@@ -52,7 +52,7 @@ class Lifts(NamedTuple):
     # The weight of a typical entry.
     event: float = 1.0
     # The share of the lifts that new events bear out, though these chose the labels.
-    trust: float = 1.0
+    shrinkage: float = 1.0
 
     @classmethod
     def fit(
@@ -77,17 +77,18 @@ class Lifts(NamedTuple):
         of_rows = smoothing
         if row_share:
             of_rows, _, gain = fit_smoothing(scaled, labels, core, row_share)
-        flattery = sum(
-            _flattery(scaled, mode, sureness, core.shape[mode] ** -row_share)
-            for mode, sureness in enumerate(probabilities)
+        optimism = sum(
+            _optimism(scaled, mode, of_labels, core.shape[mode] ** -row_share)
+            for mode, of_labels in enumerate(probabilities)
         )
         # A little does no harm. Near the whole gain, enough is left to rank rows by.
         least = 0.05 * (1 - row_share)
-        trust = float(
-            np.interp(flattery / gain, [0.15, 0.9], [1, least]) if gain > 0 else 0
-        )
-        trust *= 1 if tree else min((1 - of_rows) / (1 - smoothing), 1)
-        return cls(bins, core, smoothing, tree, tensor.typical_magnitude(), trust)
+        shrinkage = 0.0
+        if gain > 0:
+            shrinkage = float(np.interp(optimism / gain, [0.15, 0.9], [1, least]))
+        if not tree:
+            shrinkage *= min((1 - of_rows) / (1 - smoothing), 1)
+        return cls(bins, core, smoothing, tree, tensor.typical_magnitude(), shrinkage)
 
     @property
     def is_sparse(self) -> bool:
@@ -131,8 +132,8 @@ class Lifts(NamedTuple):
                 joint = np.log((1 - share) * margin_shares(core, distinct, is_known))
             joint -= _log_chances(core, distinct)
             logs = np.logaddexp(joint, np.log(share) + logs)
-        if self.trust < 1:
-            logs = np.log1p(self.trust * np.expm1(np.minimum(logs, 700)))
+        if self.shrinkage < 1:
+            logs = np.log1p(self.shrinkage * np.expm1(np.minimum(logs, 700)))
         n_telling = (is_known & (counts[:, None] > 1)).sum(axis=0)
         return np.where(n_telling > 1, logs, 0), places
 
@@ -149,7 +150,7 @@ class Lifts(NamedTuple):
                 "The values of X are too large beside the training ones. Use their "
                 "unit."
             )
-        smoothing = 1 - self.trust + self.trust * self.smoothing
+        smoothing = 1 - self.shrinkage + self.shrinkage * self.smoothing
         gains = self._log_gains(mode, columns, smoothing)
         totals = n_events * np.log(smoothing)
         for span in spans(len(totals), max(_BATCH // len(proportions), 1)):
@@ -179,7 +180,7 @@ def to_lifts(logs: Any) -> np.ndarray:
     return np.exp(np.clip(logs, -700, 700))
 
 
-def _flattery(
+def _optimism(
     tensor: Tensor, mode: int, probabilities: np.ndarray, most: float
 ) -> float:
     """Give the log lift that an event gains from helping to choose its label.

@@ -53,11 +53,8 @@ def _search(
                 if wanted < 0:
                     stack[depth, 0], stack[depth, 1], stack[depth, 2] = mode, end, stop
                     depth += 1
-                mode, start, stop = (
-                    mode + 1,
-                    _bisect(clusters, cluster, start, end),
-                    end,
-                )
+                start, stop = _bisect(clusters, cluster, start, end), end
+                mode += 1
             for block in range(start, stop):
                 sums[row] += values[block]
 

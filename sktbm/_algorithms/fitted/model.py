@@ -7,11 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.fitted.compatibility import DenseLeaves
-from sktbm._algorithms.fitted.leaves import Leaves
-from sktbm._algorithms.fitted.lifts import Lifts
-from sktbm._algorithms.fitted.embedding import Points, partner_means
-from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.linkage import cut_linkage, linkage_above
 from sktbm._algorithms.block_model.memberships import (
     certain,
@@ -20,6 +15,11 @@ from sktbm._algorithms.block_model.memberships import (
 )
 from sktbm._algorithms.block_model.partition import Core, Labels
 from sktbm._algorithms.block_model.weigh.marginals import MOST_JOINT
+from sktbm._algorithms.fitted.compatibility import DenseLeaves
+from sktbm._algorithms.fitted.embedding import Embedding, partner_means
+from sktbm._algorithms.fitted.leaves import Leaves
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._tensor import Tensor
 
 
@@ -91,8 +91,8 @@ class FittedModel(NamedTuple):
     lifts: Lifts | None
     # Releases before 0.2.0 for tensors, and before 0.4.0 for tables, stored no trees.
     has_trees: bool = True
-    # Releases before 0.5.0 stored neither. A tensor's model has the points of one mode.
-    points: list[Points | None] | None = None
+    # Releases before 0.5.0 stored neither. A tensor's model embeds one mode.
+    embeddings: list[Embedding | None] | None = None
     profiles: Profiles | None = None
 
     @property
@@ -109,14 +109,16 @@ class FittedModel(NamedTuple):
     def joint(self) -> tuple[Core, Labels] | None:
         """The leaves' core of three or more modes, with its labels, if any."""
         if isinstance(self.leaves, Leaves):
-            for modes, core, *_ in self.leaves.relations:
+            for modes, core, *_ in self.leaves.marginals:
                 if core and 2 < len(modes) <= MOST_JOINT:
                     return core, self.leaves.labels
         return None
 
     def has_parts(self, mode: int) -> bool:
-        """Tell whether a mode's leaves were too few, and so were split by points."""
-        placing = isinstance(self.leaves, Leaves) and self.leaves.placings[mode]
+        """Tell whether a mode's leaves were too few, and so were split by k-means."""
+        if not isinstance(self.leaves, Leaves):
+            return False
+        placing = self.leaves.placings[mode]
         return bool(placing and placing.parts)
 
     def place(self, slices: Mapping[int, Tensor]) -> sp.csr_array:
@@ -133,26 +135,21 @@ class FittedModel(NamedTuple):
         return memberships
 
     def embed(self, slices: Mapping[int, Tensor]) -> np.ndarray:
-        """Give the points of indices, from the same slices as `place` takes."""
+        """Embed indices, from the same slices as `place` takes."""
         (mode, tensor), leaves = next(iter(slices.items())), self.leaves
-        points: Any = self.points
+        embeddings: Any = self.embeddings
         assert isinstance(leaves, Leaves)
-        projection, weighed = points[mode].projection, leaves.weigh(slices)
-        partners = [
-            leaves.relations[role.relation].modes[1 - role.axis]
-            for role in projection.roles
-        ]
+        projection, weighed = embeddings[mode].projection, leaves.weigh(slices)
         means = partner_means(
             tensor.shape[mode],
-            (leaves.rows(role, weighed) for role in projection.roles),
-            [points[partner].basis for partner in partners],
+            (leaves.rows(axis, weighed) for axis in projection.axes),
+            [embeddings[leaves.partner(axis)].basis for axis in projection.axes],
             tensor.n_threads,
         )
-        sizes = np.array(list(map(len, self.labels)))
-        n_known: Any = sum(
-            own.reduce_entries(partial(_count_known, sizes, role, len(means)))
-            for role, own in slices.items()
-        )
+        sizes, n_known = np.array(list(map(len, self.labels))), np.zeros(len(means))
+        for member, entries in slices.items():
+            count = partial(_count_known, sizes, member, len(means))
+            n_known += entries.reduce_entries(count)
         is_split = len(projection.of_leaves) > 1
         memberships = leaves.place(slices) if is_split else certain(len(means))
         return projection.apply(means, memberships) * (n_known > 0)[:, None]

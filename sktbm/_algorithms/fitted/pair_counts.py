@@ -1,15 +1,16 @@
-"""How often two indices meet, by their leaves and their own habits.
+"""How often two indices meet, by their leaves' counts and by their own.
 
 Two indices meet as often as their leaves do, times a factor for each: how much more
-often it has met the other's leaf than its own leaf has. Every such factor is ``(seen +
-prior) / (expected + prior)``, with the prior that best predicts an event left out.
+often it has met the other's leaf than its own leaf has. Every such factor is an
+empirical Bayes estimate, ``(seen + prior) / (expected + prior)``, with the prior that
+best predicts an event left out.
 
 Ties that only repeat make no leaves in the fit, but they do make a cell usual. So here
 a busy index is a leaf of its own, whose lifts are those of the fit's leaf times one
 more such factor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +38,7 @@ _SAMPLE = 1 << 13
 MOST_EVENTS = 1e25
 
 
-class Habits(NamedTuple):
+class ValueCounts(NamedTuple):
     """Each index's events with the leaves that it meets most, as a CSR matrix."""
 
     counts: np.ndarray
@@ -46,65 +47,38 @@ class Habits(NamedTuple):
     # What it has with the other leaves, over what is expected there.
     rest: np.ndarray
     prior: float
-    # What they add to the log lift of an event that is left out, on average.
-    gain: float = 0
 
     def matrix(self, n_leaves: int) -> sp.csr_array:
         """Give the counts, indices × leaves."""
         shape = len(self.rest), n_leaves
         return sp.csr_array((self.counts, self.leaves, self.starts), shape)
 
-    def on_all(self, indices: np.ndarray, size: int) -> "Habits":
-        """Put the rows at these ascending `indices`, among `size`."""
-        rest = np.zeros(size, self.rest.dtype)
-        rest[indices] = self.rest
-        starts = self.starts[np.searchsorted(indices, np.arange(size + 1))]
-        return self._replace(starts=starts, rest=rest)
 
-
-class Pair(NamedTuple):
-    """The events of two modes by leaf, and the `habits` of each, if any were kept."""
+class PairCounts(NamedTuple):
+    """The events of two modes by leaf, and by index for each axis that keeps those."""
 
     modes: tuple[int, int]
     blocks: sp.csr_array
     prior: float
-    habits: list[Habits | None]
+    value_counts: list[ValueCounts | None]
     # The pair of the fit's own leaves, and for each axis the one that a leaf is in.
-    above: "Pair | None" = None
+    above: "PairCounts | None" = None
     parents: Sequence[np.ndarray] = ()
-    gain: float = 0
 
     @classmethod
     def of_blocks(
-        cls, modes: tuple[int, int], blocks: sp.csr_array, parents: Labels | None = None
-    ) -> "Pair":
-        """Fit the prior of the leaves alone."""
-        pair = cls(modes, blocks, 0, [None, None])
-        if parents and any(own.max() + 1 < len(own) for own in parents):
-            sums = sp.csr_array(
-                indicator(parents[0]) @ blocks @ indicator(parents[1]).T
-            )
-            above = cls.of_blocks(modes, sums.astype(np.float32).sorted_indices())
-            pair = pair._replace(above=above, parents=parents)
-        *leaves, seen, counts = _some_events(blocks)
-        expected = pair.by_chance(leaves) * pair._lifts_above(leaves)
-        prior, gain = _fit_prior(seen, expected, counts)
-        return pair._replace(prior=prior, gain=gain)
-
-    @classmethod
-    def fit(
         cls,
         modes: tuple[int, int],
-        profiles: Sequence[sp.csr_array],
-        labels: Labels,
-        parents: Labels,
-    ) -> "Pair":
-        """Take each mode's events by its indices and the other mode's leaves."""
-        blocks = sp.csr_array(indicator(labels[0]) @ profiles[0])
-        blocks.sort_indices()
-        pair = cls.of_blocks(modes, blocks.astype(np.float32), parents)
-        habits = [pair._habits(axis, profiles[axis], labels[axis]) for axis in (0, 1)]
-        return pair._replace(habits=habits)
+        blocks: sp.csr_array,
+        parents: Sequence[np.ndarray] = (),
+    ) -> "PairCounts":
+        """Fit the prior of the leaves alone."""
+        pair = cls(modes, blocks.astype(np.float32).sorted_indices(), 0, [None, None])
+        if any(map(_has_busy_apart, parents)):
+            sums = indicator(parents[0]) @ blocks @ indicator(parents[1]).T
+            above = cls.of_blocks(modes, sp.csr_array(sums))
+            pair = pair._replace(above=above, parents=parents)
+        return pair._replace(prior=pair.fit_block_prior()[0])
 
     def by_chance(self, leaves: Sequence[np.ndarray]) -> np.ndarray:
         """Give the events that independence would put in some blocks."""
@@ -128,84 +102,101 @@ class Pair(NamedTuple):
         leaves = [labels[m][at] for m, at in zip(self.modes, cells, strict=True)]
         lifts = self.lifts(leaves)
         logs = np.log(lifts)
-        for axis, (habits, at) in enumerate(zip(self.habits, cells, strict=True)):
-            if habits:
+        for axis, at in enumerate(cells):
+            if counts := self.value_counts[axis]:
                 others, shares = leaves[1 - axis], self.shares(1 - axis)
                 events = np.maximum(totals[self.modes[axis]][at] - 1, 0)
                 expected = events * shares[others] * lifts
-                seen = _at(habits.matrix(len(shares)), at, others)
-                seen = np.where(seen > 0, seen, 1 + habits.rest[at] * expected)
-                logs += np.log(_factor(seen, expected, habits.prior))
+                seen = _at(counts.matrix(len(shares)), at, others)
+                seen = np.where(seen > 0, seen, 1 + counts.rest[at] * expected)
+                logs += np.log(_factor(seen, expected, counts.prior))
         return logs.astype(np.float32)
 
-    def needs_busy_apart(self, mode: int) -> bool:
-        """Tell whether anything gains that rests on the leaves of `mode`."""
-        habits = self.habits[1 - self.modes.index(mode)]
-        gains = self.gain if self.above else 0, habits.gain if habits else 0
-        return max(gains) > _LEAST_GAIN
+    def fit_block_prior(self) -> tuple[float, float]:
+        """Give the best prior for the blocks' factors, and its gain in log lift."""
+        *leaves, seen, counts = _some_events(self.blocks)
+        expected = self.by_chance(leaves) * self._lifts_above(leaves)
+        return _fit_prior(seen, expected, counts)
+
+    def fit_value_prior(
+        self, axis: int, profiles: sp.csr_array, labels: np.ndarray
+    ) -> tuple[float, float]:
+        """Do the same for the indices of an axis, given their events by leaf."""
+        indices, others, seen, counts = _some_events(profiles)
+        events = np.maximum(profiles.sum(axis=1)[indices] - 1, 0)
+        expected = events * self._rates(axis, labels[indices], others)
+        return _fit_prior(seen, expected, counts)
+
+    def count_values(
+        self, axis: int, profiles: sp.csr_array, labels: np.ndarray
+    ) -> ValueCounts:
+        """Keep the largest of those events, and sum up the others."""
+        kept, rest = largest_entries(profiles, _MOST_LEAVES), np.zeros(len(labels))
+        cut = np.flatnonzero(np.diff(profiles.indptr) > _MOST_LEAVES)
+        if len(cut):
+            cells = kept[cut].tocoo()
+            rates = self._rates(axis, labels[cut[cells.row]], cells.col)
+            covered = np.bincount(cells.row, rates)
+            left = 1 - cells.sum(axis=1) / profiles.sum(axis=1)[cut]
+            rest[cut] = left / np.maximum(1 - covered, left / 10 + 1e-9)
+        stored = kept.data.astype("f4"), narrowed(kept.indices), narrowed(kept.indptr)
+        prior, _ = self.fit_value_prior(axis, profiles, labels)
+        return ValueCounts(*stored, rest.astype(np.float16), prior)
+
+    def _rates(self, axis: int, leaves: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Give the chance that an event of one of `leaves` is with one of `others`."""
+        blocks = [others, leaves] if axis else [leaves, others]
+        return self.shares(1 - axis)[others] * self.lifts(blocks)
 
     def _lifts_above(self, leaves: Sequence[np.ndarray]) -> Any:
         if not self.above:
             return 1.0
         return self.above.lifts(list(map(np.take, self.parents, leaves)))
 
-    def _habits(
-        self, axis: int, profiles: sp.csr_array, labels: np.ndarray
-    ) -> Habits | None:
-        if labels.max() + 1 == len(labels):
-            return None  # Each index is a leaf.
-        totals, shares = profiles.sum(axis=1), self.shares(1 - axis)
-
-        def rates(indices: np.ndarray, others: np.ndarray) -> np.ndarray:
-            leaves = [labels[indices], others][:: 1 - 2 * axis]
-            return shares[others] * self.lifts(leaves)
-
-        indices, others, seen, counts = _some_events(profiles)
-        expected = np.maximum(totals[indices] - 1, 0) * rates(indices, others)
-        prior, gain = _fit_prior(seen, expected, counts)
-        kept, rest = largest_entries(profiles, _MOST_LEAVES), np.zeros(len(labels))
-        if len(cut := np.flatnonzero(np.diff(profiles.indptr) > _MOST_LEAVES)):
-            cells = kept[cut].tocoo()
-            covered = np.bincount(cells.row, rates(cut[cells.row], cells.col))
-            left = 1 - cells.sum(axis=1) / totals[cut]
-            rest[cut] = left / np.maximum(1 - covered, left / 10 + 1e-9)
-        stored = kept.data.astype("f4"), narrowed(kept.indices), narrowed(kept.indptr)
-        return Habits(*stored, rest.astype(np.float16), prior, gain)
-
 
 def fit_pairs(
     tensor: MemoryTensor, unit: float, labels: Labels, pairs: list[tuple[int, int]]
-) -> tuple[Labels, list[Pair]]:
+) -> tuple[Labels, list[PairCounts]]:
     """Count the events of `pairs`, and give the leaves that they are counted by."""
-    both = map(_with_busy_apart, labels, tensor.degrees)
-    leaves, parents = map(list, zip(*both, strict=True))
-
-    def count(mode: int, other: int) -> sp.csr_array:
-        bins = [own if m == other else None for m, own in enumerate(leaves)]
-        sums, (met,) = tensor.profiles(bins, mode)
-        sums.sort_indices()
-        events = np.minimum(sums.data / unit, MOST_EVENTS)
-        shape = len(leaves[mode]), len(parents[other])
-        return sp.csr_array((events, met[sums.indices], sums.indptr), shape)
-
-    def fit(modes: tuple[int, int]) -> Pair:
-        own = ([by_mode[m] for m in modes] for by_mode in (leaves, parents))
-        return Pair.fit(modes, [counts[modes], counts[modes[::-1]]], *own)
-
-    counts = {(a, b): count(a, b) for own in pairs for a, b in (own, own[::-1])}
-    fitted = list(map(fit, pairs))
-    rejoined = {
-        mode
-        for mode, own in enumerate(labels)
-        if len(parents[mode]) > own.max() + 1
-        and not any(p.needs_busy_apart(mode) for p in fitted if mode in p.modes)
+    split = list(map(_with_busy_apart, labels, tensor.degrees))
+    leaves, parents = [both[0] for both in split], [both[1] for both in split]
+    # By two modes: the events of the first one's indices with the second one's leaves.
+    profiles = {
+        (mode, other): _count_events(tensor, unit, mode, other, leaves[other])
+        for modes in pairs
+        for mode, other in (modes, modes[::-1])
     }
-    for mode in rejoined:
+
+    def of_leaves(modes: tuple[int, int]) -> PairCounts:
+        blocks = sp.csr_array(indicator(leaves[modes[0]]) @ profiles[modes])
+        return PairCounts.of_blocks(modes, blocks, [parents[mode] for mode in modes])
+
+    def axes_with_values(pair: PairCounts) -> Iterator[tuple[int, int, int]]:
+        for axis, (mode, other) in enumerate([pair.modes, pair.modes[::-1]]):
+            if leaves[mode].max() + 1 < len(leaves[mode]):
+                yield axis, mode, other
+
+    # Busy indices stay apart only in the modes where that predicts better.
+    gains = np.zeros(len(labels))
+    for pair in map(of_leaves, pairs):
+        if pair.above:
+            np.maximum.at(gains, list(pair.modes), pair.fit_block_prior()[1])
+        for axis, mode, other in axes_with_values(pair):
+            _, gain = pair.fit_value_prior(axis, profiles[mode, other], leaves[mode])
+            gains[other] = max(gains[other], gain)
+    for mode in np.flatnonzero(gains <= _LEAST_GAIN).tolist():
         joins = indicator(parents[mode]).T
-        for modes in (own for own in counts if own[1] == mode):
-            counts[modes] = (counts[modes] @ joins).sorted_indices()
+        for modes in profiles:
+            if modes[1] == mode:
+                profiles[modes] = (profiles[modes] @ joins).sorted_indices()
         leaves[mode], parents[mode] = labels[mode], np.arange(joins.shape[1])
-    return leaves, [p if rejoined.isdisjoint(p.modes) else fit(p.modes) for p in fitted]
+
+    fitted = list(map(of_leaves, pairs))
+    for pair in fitted:
+        for axis, mode, other in axes_with_values(pair):
+            counts = pair.count_values(axis, profiles[mode, other], leaves[mode])
+            pair.value_counts[axis] = counts
+    return leaves, fitted
 
 
 def largest_entries(matrix: sp.csr_array, most: int) -> sp.csr_array:
@@ -222,6 +213,22 @@ def largest_entries(matrix: sp.csr_array, most: int) -> sp.csr_array:
     return matrix
 
 
+def _count_events(
+    tensor: MemoryTensor, unit: float, mode: int, other: int, leaves: np.ndarray
+) -> sp.csr_array:
+    """Count the events of each index of `mode` with the `leaves` of the `other`."""
+    bins = [leaves if m == other else None for m in range(tensor.order)]
+    sums, (met,) = tensor.profiles(bins, mode)
+    sums.sort_indices()
+    events = np.minimum(sums.data / unit, MOST_EVENTS)
+    shape = tensor.shape[mode], leaves.max() + 1
+    return sp.csr_array((events, met[sums.indices], sums.indptr), shape)
+
+
+def _has_busy_apart(parents: np.ndarray) -> bool:
+    return bool(parents.max() + 1 < len(parents))
+
+
 def _with_busy_apart(
     labels: np.ndarray, degrees: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -234,7 +241,7 @@ def _with_busy_apart(
 
 
 def _factor(seen: Any, expected: Any, prior: Any) -> np.ndarray:
-    """Leave an event out, or an odd row of the training table would excuse itself."""
+    """Leave an event out, or a lone odd row of the training table would be usual."""
     return (np.maximum(seen - 1, 0) + prior) / (expected + prior)
 
 

@@ -90,7 +90,8 @@ def fit_smoothing(
 
     joint = _left_out(core, cells, events)
     smoothing, plain = smooth(joint, 0)
-    if (n_split := sum(count > 1 for count in core.shape)) < 3:
+    n_split = sum(count > 1 for count in core.shape)
+    if n_split < 3:
         return smoothing, None, sure_gain(plain)
     strengths = _strengths(cells, core.shape, weights)
     # Ties, as between twin columns, are broken by the data and not by the modes' order.
@@ -107,8 +108,9 @@ def fit_smoothing(
     is_sparse = weights @ np.isinf(joint) > _NEARLY_ALL
     share, logs = (1.0, fallback) if is_sparse else smooth(joint, fallback)
     tree = PairTree(edges, share, strengths, float(n_events))
-    is_kept = n_split > _FEW_MODES or weights @ (logs - plain) > _LEAST_GAIN
-    return smoothing, tree if is_kept else None, sure_gain(logs if is_kept else plain)
+    if n_split > _FEW_MODES or weights @ (logs - plain) > _LEAST_GAIN:
+        return smoothing, tree, sure_gain(logs)
+    return smoothing, None, sure_gain(plain)
 
 
 def _sample(coords: np.ndarray, values: np.ndarray, *, total: float) -> Any:

@@ -1,6 +1,6 @@
 """Fitted parts as arrays and built-in values under names, which is what is stored.
 
-A change to a field's name or meaning needs a migration. A class may be renamed freely.
+A class may be renamed freely, but a change to a field needs a line in `upgraded`.
 """
 
 from typing import Any
@@ -8,19 +8,24 @@ from typing import Any
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.coarsen.parts import Parts
-from sktbm._algorithms.fitted.compatibility import DenseLeaves
-from sktbm._algorithms.fitted.expectation import Means
-from sktbm._algorithms.fitted.pair_counts import Habits, Pair
-from sktbm._algorithms.fitted.leaves import FittedRelation, Leaves, Placing
-from sktbm._algorithms.fitted.lifts import Lifts
-from sktbm._algorithms.fitted.model import Clustering, FittedModel
-from sktbm._algorithms.fitted.embedding import Points, Projection
-from sktbm._algorithms.fitted.smoothing import Edge, PairTree
-from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._algorithms.block_model.partition import Core
-from sktbm._algorithms.block_model.problem import Role
+from sktbm._algorithms.block_model.problem import Axis
 from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._algorithms.block_model.weigh.events import EventScale
+from sktbm._algorithms.fitted.compatibility import (
+    DampedPair,
+    DenseLeaves,
+    SoftWeighing,
+    upgraded,
+)
+from sktbm._algorithms.fitted.embedding import Embedding, Projection
+from sktbm._algorithms.fitted.expectation import Means
+from sktbm._algorithms.fitted.leaves import FittedMarginal, Leaves, Placing
+from sktbm._algorithms.fitted.lifts import Lifts
+from sktbm._algorithms.fitted.model import Clustering, FittedModel
+from sktbm._algorithms.fitted.pair_counts import PairCounts, ValueCounts
+from sktbm._algorithms.fitted.smoothing import Edge, PairTree
+from sktbm._algorithms.fitted.surprise import Profiles
 from sktbm._tensor import MemoryTensor
 
 
@@ -31,9 +36,10 @@ def _csr(data: Any, indices: Any, indptr: Any, shape: Any) -> sp.csr_array:
 _KINDS: dict[str, Any] = {
     "clustering": Clustering,
     "core": Core,
+    "damped pair": DampedPair,
     "dense leaves": DenseLeaves,
     "edge": Edge,
-    "habits": Habits,
+    "habits": ValueCounts,
     "leaves": Leaves,
     "event scale": EventScale,
     "parts": Parts,
@@ -41,14 +47,15 @@ _KINDS: dict[str, Any] = {
     "matrix": _csr,
     "means": Means,
     "model": FittedModel,
-    "pair": Pair,
+    "pair": PairCounts,
     "pair tree": PairTree,
     "placing": Placing,
-    "points": Points,
+    "points": Embedding,
     "profiles": Profiles,
     "projection": Projection,
-    "relation": FittedRelation,
-    "role": Role,
+    "relation": FittedMarginal,
+    "role": Axis,
+    "soft weighing": SoftWeighing,
     "tensor": MemoryTensor,
     "weighing": Weighing,
 }
@@ -76,5 +83,6 @@ def from_state(state: Any) -> Any:
         return list(map(from_state, state))
     if isinstance(state, dict):
         fields = {name: from_state(value) for name, value in state.items()}
-        return _KINDS[fields.pop("kind")](**fields)
+        kind, fields = upgraded(fields.pop("kind"), fields)
+        return _KINDS[kind](**fields)
     return state

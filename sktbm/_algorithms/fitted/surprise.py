@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.fitted.pair_counts import (
-    MOST_EVENTS,
-    Pair,
-    fit_pairs,
-    largest_entries,
-)
 from sktbm._algorithms.block_model.partition import (
     Core,
     Labels,
     product_at,
 )
+from sktbm._algorithms.fitted.pair_counts import (
+    MOST_EVENTS,
+    PairCounts,
+    fit_pairs,
+    largest_entries,
+)
 from sktbm._tensor import MemoryTensor, Tensor
 from sktbm._tensor.profiles import locate_cells
 
-# An index's own events outweigh its leaf's habits once they are more than this.
+# An index's own events outweigh its leaf's shares once they are more than this.
 _FEW_EVENTS = 3
 # A lazy tensor too large to fetch is judged by a sample of this many entries.
 _FETCHED = 1 << 24
@@ -42,7 +42,7 @@ class Profiles(NamedTuple):
 
     labels: Labels
     totals: list[np.ndarray]
-    pairs: list[Pair]
+    pairs: list[PairCounts]
 
     @classmethod
     def fit(
@@ -52,21 +52,8 @@ class Profiles(NamedTuple):
         here = tensor.in_memory_up_to()
         here = here if isinstance(here, MemoryTensor) else here.sample(_FETCHED)
         leaves, fitted = fit_pairs(here, unit, labels, pairs)
-        totals = [np.minimum(own / unit, MOST_EVENTS) for own in here.degrees]
-        return cls(leaves, [own.astype(np.float32) for own in totals], fitted)
-
-    @classmethod
-    def of_core(
-        cls, bins: Labels, core: MemoryTensor, n_events: float, pairs: Any
-    ) -> "Profiles":
-        """Go by the clusters' shares alone, for a release that kept no profiles."""
-        fitted = []
-        for modes in pairs:
-            sums = core.aggregate(modes)
-            blocks = sp.csr_array((n_events * sums.values, sums.coords), sums.shape)
-            fitted.append(Pair.of_blocks(modes, blocks))
-        known = zip(bins, core.shape, strict=True)
-        return cls([np.where(own < count, own, -1) for own, count in known], [], fitted)
+        totals = [np.minimum(sums / unit, MOST_EVENTS) for sums in here.degrees]
+        return cls(leaves, [sums.astype(np.float32) for sums in totals], fitted)
 
     def judge(
         self,
@@ -78,11 +65,10 @@ class Profiles(NamedTuple):
 
         One wrong index spoils all its pairs, so their log lifts are summed by mode. The
         surprise is the log odds that some mode's index was drawn at random. The `joint`
-        core, with its labels, has half the say.
+        core, with its labels, has half the weight.
         """
-        leaves = [
-            np.append(own, -1)[at] for own, at in zip(self.labels, cells, strict=True)
-        ]
+        both = zip(self.labels, cells, strict=True)
+        leaves = [np.append(labels, -1)[at] for labels, at in both]
         sums, partners, is_tie = self._by_mode(cells, leaves, groups)
         # Of two that only clash with each other, the one with fewer indices is blamed:
         # what is usual there is easier to tell.
@@ -105,14 +91,14 @@ class Profiles(NamedTuple):
 
         Where that has under half its events, the second column has the next; else -1.
         """
-        pair = next(own for own in self.pairs if {*own.modes} == {mode, partner})
+        pair = next(pair for pair in self.pairs if {*pair.modes} == {mode, partner})
         axis = pair.modes.index(partner)
         blocks = sp.csr_array(pair.blocks.T) if axis else pair.blocks
         scales = _FEW_EVENTS / np.maximum(blocks.sum(axis=1), 1e-30)
         events = largest_entries(sp.csr_array(sp.diags_array(scales) @ blocks), 2)
         events, totals = events[self.labels[partner][indices]], _FEW_EVENTS
-        if habits := pair.habits[axis]:
-            events = events + habits.matrix(blocks.shape[1])[indices]
+        if counts := pair.value_counts[axis]:
+            events = events + counts.matrix(blocks.shape[1])[indices]
             totals += self.totals[partner][indices]
         cells = largest_entries(events, 2).tocoo()
         order = np.lexsort((-cells.data, cells.row))
@@ -148,9 +134,8 @@ class Profiles(NamedTuple):
                 partners[mode, rows[is_worse]] = other
         # Further partners largely repeat each other. In full, many slight misfits of a
         # wide table would outweigh one that is impossible.
-        rest = (
-            np.where(partners < 0, 0, sums - worst) / np.maximum(n_pairs - 1, 1) ** 0.5
-        )
+        rest = np.where(partners < 0, 0, sums - worst)
+        rest /= np.maximum(n_pairs - 1, 1) ** 0.5
         return worst + rest, partners, is_tie
 
 

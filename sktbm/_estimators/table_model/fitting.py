@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.fit_block_model import Rows
 from sktbm._algorithms.block_model.partition import Group, Labels
 from sktbm._algorithms.block_model.weigh.noise import RowWeights
+from sktbm._algorithms.fit_block_model import Request
 from sktbm._algorithms.table_clusters import TableClusters, leaf_orders
 from sktbm._checks import is_integer
 from sktbm._estimators.block_fitting import check_settings, run_fit, warn_about
@@ -40,7 +40,7 @@ def fit_clusters(
 ) -> TableClusters:
     """Fit the block model, perhaps from `earlier` clusters, and keep what it found."""
     layout, vocabularies = table.layout, share_all(counted, table.layout)
-    settings, shape = check_settings(owner), tuple(own.size for own in vocabularies)
+    settings, shape = check_settings(owner), tuple(seen.size for seen in vocabularies)
     counts = limit_counts(counts, vocabularies, layout, is_integer(owner.n_clusters))
     groups = [
         Group(modes, counts[modes[0]])
@@ -56,15 +56,15 @@ def fit_clusters(
     start = None
     if earlier:
         start = earlier_labels(earlier, vocabularies)
-        is_known = all((labels >= 0).all() for labels in start.clusters)
+        is_known = all((column.clusters >= 0).all() for column in start)
         # A model of an earlier release is fitted again, to get what it lacks.
         if is_known and digest == earlier.digest and earlier.block_rows:
             return dataclasses.replace(earlier, vocabularies=vocabularies)
     weights = None
     if layout.values is not None:
         weights = RowWeights(*table.reduce(_weight_moments, np.add).tolist())
-    samples = Rows(weights, start)
-    fitted = run_fit(owner, tensor, groups, settings, samples)
+    request = Request(range(len(shape)), True, weights, start)
+    fitted = run_fit(owner, tensor, groups, settings, request)
     # One count for all columns is only a cap.
     named = [] if is_integer(owner.n_clusters) else groups
     warn_about(fitted, named, settings, layout.modes, stacklevel=4)
@@ -74,7 +74,7 @@ def fit_clusters(
         before = np.full(len(labels), -1), np.empty(0), 0
         if earlier and start:
             before = (
-                start.clusters[mode],
+                start[mode].clusters,
                 earlier.numbers_of(mode),
                 earlier.n_used_in(mode),
             )
@@ -99,7 +99,7 @@ def fit_clusters(
         n_used,
         digest,
         block_rows,
-        list(map(_rows_of_role, vocabularies, counted, layout.modes)),
+        list(map(_rows_of_column, vocabularies, counted, layout.modes)),
         inherit(earlier and earlier.names, numbers),
         inherit(earlier and earlier.n_merged, numbers),
     )
@@ -137,12 +137,12 @@ def _blocks_of_part(
     )
 
 
-def _rows_of_role(shared: Vocabulary, own: Vocabulary, name: Hashable) -> np.ndarray:
+def _rows_of_column(shared: Vocabulary, seen: Vocabulary, name: Hashable) -> np.ndarray:
     """Count one column's rows by the values that it shares with others."""
-    if own is shared:
-        return own.n_rows
-    places = shared.find(own, name, warn=False)
-    return np.bincount(places, own.n_rows[: own.size], len(shared.n_rows))
+    if seen is shared:
+        return seen.n_rows
+    places = shared.find(seen, name, warn=False)
+    return np.bincount(places, seen.n_rows[: seen.size], len(shared.n_rows))
 
 
 def _digest(tensor: Tensor, vocabularies: list[Vocabulary], *request: Any) -> str:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sktbm._algorithms.block_model.coarsen.earlier import Earlier
 from sktbm._algorithms.fitted.leaves import Leaves
-from sktbm._algorithms.block_model.steps import Earlier
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._table.bins import is_same_rule
 from sktbm._table.layout import Layout
@@ -44,20 +44,20 @@ def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -
             raise _changed("bins")
 
 
-def earlier_labels(earlier: TableClusters, vocabularies: list[Vocabulary]) -> Earlier:
+def earlier_labels(
+    earlier: TableClusters, vocabularies: list[Vocabulary]
+) -> list[Earlier]:
     """Give each value's earlier leaf and cluster, or -1 if it is new."""
-    fine, found = earlier.model.leaves, Earlier([], [], [], [])
+    fine, found = earlier.model.leaves, []
     assert isinstance(fine, Leaves)
     for mode, values in enumerate(vocabularies):
         indices = earlier.vocabularies[mode].find(values, earlier.layout.modes[mode])
         leaves = fine.labels[mode] if fine.labels else earlier.labels[mode]
         clusters = np.append(earlier.labels[mode], -1)[indices]
-        found.leaves.append(np.append(leaves, -1)[indices])
-        found.clusters.append(clusters)
-        found.n_merged.append(np.append(earlier.n_merged_in(mode), 1)[clusters])
-        is_chosen = earlier.asked[mode] == "auto"
+        n_merged = np.append(earlier.n_merged_in(mode), 1)[clusters]
         n_living = len(np.unique(clusters[clusters >= 0]))
-        found.counts.append(n_living if is_chosen else 0)
+        count = n_living if earlier.asked[mode] == "auto" else 0
+        found.append(Earlier(np.append(leaves, -1)[indices], clusters, n_merged, count))
     return found
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.fitted.embedding import Embedding
 from sktbm._algorithms.fitted.expectation import Means
 from sktbm._algorithms.fitted.lifts import Lifts
 from sktbm._algorithms.fitted.model import FittedModel
-from sktbm._algorithms.fitted.embedding import Points
 from sktbm._algorithms.fitted.stored import from_state
 from sktbm._checks import check_memory, memory_limit
 from sktbm._estimators.base import TensorEstimator
@@ -108,13 +108,13 @@ class BlockAttributes(TensorEstimator):
     @BuiltOnAccess
     def embedding_(self) -> np.ndarray:
         """For each slice along `mode`, its point."""
-        if not (points := self._points()):
+        if not (embedding := self._embedding()):
             raise AttributeError(
                 "This model was stored by a release that had no embedding_. Refit it."
             )
         advice = "Fit on the slices that have entries."
         check_memory(self._built_sizes()["embedding_"], "embedding_", advice)
-        return points.at(np.arange(self._shape[self._mode]))
+        return embedding.at(np.arange(self._shape[self._mode]))
 
     def __dir__(self) -> list[str]:
         sizes = self._built_sizes() if self.__sklearn_is_fitted__() else {}
@@ -131,9 +131,9 @@ class BlockAttributes(TensorEstimator):
     def _fitted(self) -> FittedModel:
         return from_state(self._model)
 
-    def _points(self) -> Points | None:
-        points = self._fitted().points
-        return points[self._mode] if points else None
+    def _embedding(self) -> Embedding | None:
+        embeddings = self._fitted().embeddings
+        return embeddings[self._mode] if embeddings else None
 
     def _fitted_means(self) -> Means:
         return from_state(self._means)
@@ -161,7 +161,7 @@ class BlockAttributes(TensorEstimator):
             "core_": math.prod(self.n_clusters_),
             "sparse_core_": 0,
         }
-        if points := self._points():
-            width = points.coordinates.shape[1]
+        if embedding := self._embedding():
+            width = embedding.coordinates.shape[1]
             built["embedding_"] = self._shape[self._mode] * width // 2
         return built

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from sktbm._algorithms.block_model.memberships import likeliest_of
+from sktbm._algorithms.embedding import warn_if_unrelated
+from sktbm._algorithms.fit_block_model import Request, fetched
 from sktbm._algorithms.fitted.expectation import fit_means, scale_of_means
 from sktbm._algorithms.fitted.stored import to_state
-from sktbm._algorithms.block_model.memberships import likeliest_of
-from sktbm._algorithms.fit_block_model import fetched
-from sktbm._algorithms.embedding import warn_if_unrelated
 from sktbm._algorithms.modularity import modularity
 from sktbm._algorithms.new_slices import recognise
 from sktbm._checks import check_memory, check_mode
@@ -215,7 +215,7 @@ class TensorBlockModel(
         mode = check_mode(self.mode, tensor.order)
         groups = check_groups(self.n_clusters, self.shared_modes, tensor.shape, mode)
         tensor = fetched(tensor)
-        fitted = run_fit(self, tensor, groups, settings, mode)
+        fitted = run_fit(self, tensor, groups, settings, Request([mode]))
         model = fitted.model
         weighing = scale_of_means(tensor, model, settings.counts)
         means, dispersion = fit_means(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._algorithms.table_clusters.rows import blocks_of
 from sktbm._explain.changes import census
 from sktbm._explain.labels import Texts
 from sktbm._explain.report.unusual import MOST_ROWS, Unusual, find_unusual
@@ -93,7 +94,7 @@ def _examine(
     part: Part,
 ) -> Findings:
     cells = positions(clusters.vocabularies, part)
-    blocks, weights = clusters.blocks_of(cells), part.weights.astype(np.float64)
+    blocks, weights = blocks_of(clusters, cells), part.weights.astype(np.float64)
     logs, places = clusters.lifts.of_cells(blocks)
     is_unseen = np.equal(np.transpose(blocks), clusters.counts).any(1) & (weights > 0)
     totals = (

@@ -22,7 +22,7 @@ _ELBOWS_KEPT = 2 * _ELBOW, _ELBOW / 10
 _DISTINCT_SHARES = 0.6, 0.95
 # A distinct leaf's log Bayes factor is this many times its prior penalty,
 _LEAST_MARGIN = 1.5
-# and its point lies this far from any other, where damping or repeats can leave less.
+# and it lies this far from any other, where damping or repeats can leave less.
 _LEAST_DISTANCE = 0.3
 # Among more leaves than this, it must also resemble the others, and not lie on a curve.
 _FEW = 8
@@ -68,21 +68,19 @@ def _are_distinct(
     problem: Problem, fit: Fit, group: Group, centres: np.ndarray
 ) -> np.ndarray:
     """Tell for each leaf whether it is plainly a cluster of its own."""
-    if not problem.trusts_joint(group):
+    if not problem.has_independent_joint(group):
         problem = dataclasses.replace(problem, joint=None)
-        fit = problem.restrict(fit)
-    if (
-        fit.count(group) == 1
-        or not fit.cores_of(group)
-        or fit.count(group) != len(centres)
-    ):
+        fit = Fit(fit.labels, fit.cores[: len(problem.pairs)])
+    # Parts of a leaf have no evidence of their own.
+    are_leaves = fit.count(group) == len(centres) > 1
+    if not (are_leaves and fit.cores_of(group)):
         return np.zeros(len(centres), dtype=bool)
     pairs, losses, savings = rate_merges(problem, fit, group)
     margins = np.full(len(centres), np.inf)
     np.minimum.at(margins, pairs, (losses / np.maximum(savings, 1))[:, None])
     distances = _nearest_distances(centres)
     is_distinct = margins >= _LEAST_MARGIN
-    if not all(relation.noise.is_plain for relation in problem.relations):
+    if not all(marginal.noise.is_plain for marginal in problem.marginals):
         is_distinct &= distances[:, 1] >= _LEAST_DISTANCE
     # A single busy index differs from any other, in real data most of all.
     is_distinct &= fit.sizes(group) > 1
@@ -93,14 +91,14 @@ def _are_distinct(
     return is_distinct
 
 
-def _nearest_distances(points: np.ndarray) -> np.ndarray:
-    """Give each point's distances to itself and to up to three nearest others."""
+def _nearest_distances(centres: np.ndarray) -> np.ndarray:
+    """Give each centre's distances to itself and to up to three nearest others."""
 
     def nearest(squares: np.ndarray, start: int) -> np.ndarray:
         return np.sqrt(np.sort(squares, axis=1)[:, :4])
 
     chunks = pairwise_distances_chunked(
-        points, reduce_func=nearest, working_memory=64, squared=True
+        centres, reduce_func=nearest, working_memory=64, squared=True
     )
     return np.vstack(list(chunks))
 

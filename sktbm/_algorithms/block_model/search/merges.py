@@ -32,7 +32,7 @@ _BLOCKS_PER_SPAN = 1 << 14
 class Merges(NamedTuple):
     """Pairs of clusters, the heavier first, and what merging each does to the evidence.
 
-    The blocks explain less, by `losses`, and the partition costs less, by `savings`.
+    The log Bayes factor falls by `losses`, and the prior penalty by `savings`.
     """
 
     pairs: np.ndarray
@@ -70,13 +70,13 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     """
     order = np.argsort(costs, kind="stable")
     first_seen = np.unique(pairs[order], return_index=True)[1]
-    n_suitors = np.bincount(first_seen // 2, minlength=len(order))
-    if np.count_nonzero(n_suitors == 2) >= len(masses) // _CLUSTERS_PER_MERGE:
-        return order[n_suitors == 2]
+    n_choosers = np.bincount(first_seen // 2, minlength=len(order))
+    if np.count_nonzero(n_choosers == 2) >= len(masses) // _CLUSTERS_PER_MERGE:
+        return order[n_choosers == 2]
     chosen: list[int] = []
     grown: set[int] = set()
     gone: set[int] = set()
-    for place in order[n_suitors > 0]:
+    for place in order[n_choosers > 0]:
         heavy, light = pairs[place]
         is_negligible = _NEGLIGIBLE * masses[heavy] >= masses[light]
         are_free = not {heavy, light} & gone and light not in grown
@@ -87,19 +87,16 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     return np.array(chosen[: len(masses) // 4])
 
 
-def merge(problem: Problem, fit: Fit, least: int = 1, price: float = 1) -> Fit:
-    """Merge while that raises the evidence, down to `least` clusters.
-
-    A cluster must pay `price` times what its labels cost.
-    """
+def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
+    """Merge while that raises the evidence, down to `least` clusters."""
     waiting = groups = list(problem.groups)
     while waiting:
         group, *waiting = waiting
         before = fit
         while (n_spare := fit.count(group) - least) > 0:
             pairs, losses, savings = rate_merges(problem, fit, group)
-            # The prior is indifferent between single indices, but a split must pay.
-            is_due = losses < np.maximum(price * savings, math.log(2))
+            # The prior is indifferent between single indices, so ask for odds of 2.
+            is_due = losses < np.maximum(savings, math.log(2))
             if not is_due.any():
                 break
             costs = (losses - savings)[is_due]
@@ -141,8 +138,8 @@ def merge_losses(
     losses = np.array([core_losses(c, group, pairs, problem.n_threads) for c in cores])
     if not problem.has_joint(group):
         return losses.sum(axis=0)
-    # The joint tensor holds what the pairs do, so their sum would pay for noise. With
-    # only two modes split, it is just their pair, with all its repeats.
+    # The joint table holds what the pairs do, so their sum would count noise twice.
+    # With only two modes split, it is just their pair, with all its repeats.
     is_new = sum(len(masses) > 1 for masses in cores[-1].masses) > 2
     return np.maximum(losses[:-1].sum(axis=0), losses[-1] if is_new else -np.inf)
 
@@ -194,7 +191,7 @@ def _candidates(problem: Problem, fit: Fit, group: Group) -> np.ndarray:
     count = fit.count(group)
     if count <= _ALL_PAIRS:
         return np.column_stack(np.triu_indices(count, 1))
-    rows, mixture, _ = of_clusters(fit.cores, problem.roles(group))
+    rows, mixture, _ = of_clusters(fit.cores, problem.axes_of(group))
     clusters = np.arange(count)
     partners, scores = likeliest(rows, mixture, clusters, _PARTNERS, problem.n_threads)
     # A cluster that shares columns with too few others is offered the next lighter.
@@ -202,10 +199,8 @@ def _candidates(problem: Problem, fit: Fit, group: Group) -> np.ndarray:
     lighter = np.empty_like(clusters)
     lighter[by_weight] = np.append(by_weight[1], by_weight[:-1])
     partners = np.where(scores > -np.inf, partners, lighter[:, None])
-    low, high = (
-        np.minimum(clusters[:, None], partners),
-        np.maximum(clusters[:, None], partners),
-    )
+    low = np.minimum(clusters[:, None], partners)
+    high = np.maximum(clusters[:, None], partners)
     return np.column_stack(np.divmod(np.unique(low * count + high), count))
 
 
@@ -261,11 +256,11 @@ def _add_up_losses(
             for place in range(ends[owner] - blocks.lengths[owner], ends[owner]):
                 block = np.uint64(blocks.listed[place])
                 key, volume, n_listed = blocks.keys[block], numbers[block, 1], 0
-                for role in range(len(masses)):
-                    cluster = blocks.clusters[block, role]
-                    mass = masses[role, cluster]
+                for axis in range(len(masses)):
+                    cluster = blocks.clusters[block, axis]
+                    mass = masses[axis, cluster]
                     if (cluster == kept) | (cluster == gone):
-                        cluster, mass = kept, masses[role, kept] + masses[role, gone]
+                        cluster, mass = kept, masses[axis, kept] + masses[axis, gone]
                         n_listed += 1
                     volume *= mass
                     key = hashed(key, cluster)

@@ -61,22 +61,21 @@ def refine(
     overshoot. It is then undone, and is no step.
     """
     least_gain = tol * sum(map(problem.size, problem.groups))
-    path, share, n_idle, is_still = (
-        [composite_evidence(problem.groups, fit)],
-        1.0,
-        0,
-        False,
-    )
+    path = [composite_evidence(problem.groups, fit)]
+    share, n_idle, is_still = 1.0, 0, False
     while len(path) <= max_iter and n_idle < 2:
         # After a whole sweep that moved nothing, the next is known to move nothing.
         trial = fit if is_still else move(problem, fit, 1, rng, share)
         is_still = trial is fit and share == 1
-        if (evidence := composite_evidence(problem.groups, trial)) >= path[-1]:
-            n_idle = n_idle + 1 if evidence - path[-1] <= least_gain else 0
-            fit = trial
-            path.append(evidence)
-        elif (share := share / 4) < _LEAST_SHARE:
-            return Refinement(fit, path, converged=True)
+        evidence = composite_evidence(problem.groups, trial)
+        if evidence < path[-1]:
+            share /= 4
+            if share < _LEAST_SHARE:
+                return Refinement(fit, path, converged=True)
+            continue
+        n_idle = n_idle + 1 if evidence - path[-1] <= least_gain else 0
+        fit = trial
+        path.append(evidence)
     return Refinement(fit, path, converged=n_idle == 2)
 
 
@@ -116,9 +115,9 @@ def _move_in_turn(
     """Compare the Gamma-Poisson predictives of a row at home and in its target."""
     columns, row_counts, shares = rows.columns, rows.counts, rows.shares
     starts, clusters, counts = mixture.starts, mixture.clusters, mixture.counts
-    roles, weights = mixture.roles, mixture.weights
+    axes, weights = mixture.axes, mixture.weights
     masses, totals, sizes = mixture.masses, mixture.totals, mixture.sizes
-    n_roles, n_clusters = masses.shape
+    n_axes, n_clusters = masses.shape
     n_moved = 0
     for turn in range(len(movers)):
         row = movers[turn]
@@ -129,13 +128,13 @@ def _move_in_turn(
         for sign in range(-1, 2, 2):
             home = labels[row]
             sizes[home] += sign
-            for role in range(n_roles):
-                masses[role, home] = max(
-                    masses[role, home] + sign * shares[role, row], 0.0
+            for axis in range(n_axes):
+                masses[axis, home] = max(
+                    masses[axis, home] + sign * shares[axis, row], 0.0
                 )
             for entry in entries:
                 column, count = np.uint64(columns[entry]), sign * row_counts[entry]
-                totals[roles[column], home] += count
+                totals[axes[column], home] += count
                 # A block that was not stored stays empty until the next sweep.
                 block = find(starts, clusters, column, home, n_clusters)
                 if block >= 0:
@@ -148,24 +147,24 @@ def _move_in_turn(
                 score = math.log(sizes[cluster])
                 for entry in entries:
                     column, count = np.uint64(columns[entry]), row_counts[entry]
-                    role = roles[column]
+                    axis = axes[column]
                     block = find(starts, clusters, column, cluster, n_clusters)
-                    mass = masses[role, cluster] + shares[role, row]
+                    mass = masses[axis, cluster] + shares[axis, row]
                     prior = mixture.priors[column] * mass
                     held = counts[block] if block >= 0 else 0.0
-                    score += weights[role] * log_rising(held + prior, count)
-                    degrees[role] += count
-                for role in range(n_roles):
-                    mass, share = masses[role, cluster], shares[role, row]
+                    score += weights[axis] * log_rising(held + prior, count)
+                    degrees[axis] += count
+                for axis in range(n_axes):
+                    mass, share = masses[axis, cluster], shares[axis, row]
                     if share > 0:
-                        prior = mixture.concentrations[role] * (mass + share)
-                        exposure = mass + prior / mixture.n_events[role]
-                        score -= weights[role] * (
-                            (totals[role, cluster] + prior)
+                        prior = mixture.concentrations[axis] * (mass + share)
+                        exposure = mass + prior / mixture.n_events[axis]
+                        score -= weights[axis] * (
+                            (totals[axis, cluster] + prior)
                             * math.log1p(share / exposure)
-                            + degrees[role] * math.log(exposure + share)
+                            + degrees[axis] * math.log(exposure + share)
                         )
-                    degrees[role] = 0
+                    degrees[axis] = 0
                 gain = score - gain
             if gain > 0:
                 labels[row] = targets[turn]

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
+from sktbm._algorithms.block_model.embedding import Spectra
 from sktbm._algorithms.block_model.evidence import evaluate
 from sktbm._algorithms.block_model.mixture import of_indices
 from sktbm._algorithms.block_model.partition import (
@@ -21,38 +22,65 @@ from sktbm._tensor.threads import map_threads, row_spans
 # A rough direction is enough, since moves follow.
 _POWER_STEPS = 8
 _TINY = 1e-300
+# Beyond this many clusters, moves between useless halves would double the time.
+_MANY = 128
+# Nor are so many halved again if they have fewer members than this, but for "finest".
+_LEAST_MEMBERS = 8
+
+
+def halve_clusters(
+    problem: Problem, fit: Fit, kind: str, spectra: Spectra, rng: np.random.Generator
+) -> Labels:
+    """Halve the clusters of all groups, by their "embedding" or their "profile"."""
+    labels = fit.labels
+    for group in problem.groups:
+        is_fine = fit.count(group) > max(_MANY, problem.size(group) / _LEAST_MEMBERS)
+        if not fit.cores_of(group) or (is_fine and group.n_clusters != "finest"):
+            continue
+        if kind == "profile":
+            halves = _halve_by_profile(problem, fit, group, rng)
+        else:
+            directions = spectra.of_kept_pairs(group).directions
+            clusters = fit.labels[group.modes[0]]
+            halves = halve_by_embedding(directions, clusters, rng, problem.n_threads)
+        labels = relabelled(labels, group, halves)
+    if max(map(fit.count, problem.groups)) > _MANY:
+        return _promising(problem, fit, labels)
+    return labels
 
 
 def halve_by_embedding(
-    points: np.ndarray, labels: np.ndarray, rng: np.random.Generator, n_threads: int
+    embedding: np.ndarray, labels: np.ndarray, rng: np.random.Generator, n_threads: int
 ) -> np.ndarray:
     """Split by an embedding, which shows parts that differ only in each other."""
-    if not points.size:
+    if not embedding.size:
         return labels
     members, scores = indicator(labels), rng.standard_normal(len(labels))
 
     def score(span: slice) -> None:
         firsts = members.indptr[span.start : span.stop + 1]
-        _point_axes(points, firsts, members.indices, scores, np.empty_like(points[0]))
+        _principal_scores(
+            embedding, firsts, members.indices, scores, np.empty_like(embedding[0])
+        )
 
-    parts = row_spans(members.indptr, cost=_POWER_STEPS * points.shape[1])
+    parts = row_spans(members.indptr, cost=_POWER_STEPS * embedding.shape[1])
     map_threads(score, parts, n_threads)
     return consecutive(2 * labels + (scores > 0))
 
 
-def halve_by_profile(
+def _halve_by_profile(
     problem: Problem, fit: Fit, group: Group, rng: np.random.Generator
 ) -> np.ndarray:
     """Split by the profiles, which show what no aggregate of two modes does."""
     clusters = fit.labels[group.modes[0]]
     rows, mixture = of_indices(problem, fit.labels, group, fit.cores)
     members, scores = indicator(clusters), rng.standard_normal(len(clusters))
-    shape = len(clusters), len(mixture.roles)
+    shape = len(clusters), len(mixture.axes)
     matrix = sp.csr_array((rows.counts, rows.columns, rows.starts), shape)
 
     def score(span: slice) -> None:
         at = members.indices[members.indptr[span.start] : members.indptr[span.stop]]
-        scores[at] = _profile_axes(
+        scores[at] = _correspondence_scores(
             matrix[at].tocsc(), clusters[at] - span.start, scores[at]
         )
 
@@ -61,7 +89,7 @@ def halve_by_profile(
     return consecutive(2 * clusters + (scores > 0))
 
 
-def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
+def _promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
     """Undo the splits whose halves explain nothing as they stand."""
     for group in problem.groups:
         if fit.cores_of(group):
@@ -72,7 +100,7 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
             pairs = np.column_stack([firsts, firsts + 1])
             split = evaluate(problem, relabelled(fit.labels, group, clusters), fit)
             # Among so many halves, some differ in a pair by chance. So here, unlike in
-            # a merge, the joint tensor may outweigh the pairs.
+            # a merge, the joint table may outweigh the pairs.
             losses = sum(
                 core_losses(core, group, pairs, problem.n_threads)
                 for core in split.cores_of(group)
@@ -84,8 +112,8 @@ def promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
 
 
 @compiled
-def _point_axes(
-    points: np.ndarray,
+def _principal_scores(
+    embedding: np.ndarray,
     firsts: np.ndarray,
     members: np.ndarray,
     scores: np.ndarray,
@@ -108,15 +136,15 @@ def _point_axes(
             for row in rows:
                 weight = np.float32(scores[row] / norm)
                 for place in range(len(axis)):
-                    axis[place] += weight * points[row, place]
+                    axis[place] += weight * embedding[row, place]
             for row in rows:
                 total = np.float32(0)
                 for place in range(len(axis)):
-                    total += axis[place] * points[row, place]
+                    total += axis[place] * embedding[row, place]
                 scores[row] = total
 
 
-def _profile_axes(
+def _correspondence_scores(
     matrix: sp.csc_array, labels: np.ndarray, scores: np.ndarray
 ) -> np.ndarray:
     """Find each cluster's first axis by reciprocal averaging; `labels` are sorted."""

@@ -1,114 +1,113 @@
-"""Which groups have clusters that noise would not give."""
+"""Which groups have a log Bayes factor well above the prior penalty of their labels."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 from functools import reduce
 
 import numpy as np
 from scipy.special import kl_div
 
-from sktbm._algorithms.block_model.evidence import assess, partition_prior, reassessed
+from sktbm._algorithms.block_model.evidence import assess, partition_prior
+from sktbm._algorithms.block_model.marginal import Marginal
 from sktbm._algorithms.block_model.partition import Core, Fit, Group, Labels, product_at
 from sktbm._algorithms.block_model.problem import Problem
-from sktbm._algorithms.block_model.marginal import Relation
-from sktbm._algorithms.block_model.search.merges import merge
 
 # Among all partitions of noise, some reach lower log odds than these by chance. They
 # are "very strong" on the scale of Kass and Raftery (1995).
 _SIGNIFICANT = 5
-# Among bursts, one cell can be anything, so it vouches for no more log odds than this.
+# Among bursts, one cell can be anything, so it adds no more log odds than this.
 _MOST_PER_CELL = 2
 
+# Some groups, and the log Bayes factor that one table gives their clusters together.
+Factor = tuple[set[Group], float]
 
-def significant_groups(
-    problem: Problem, fit: Fit, granted: Iterable[Group] = ()
-) -> set[Group]:
-    """Find the groups whose clusters the relations pay for, besides those `granted`.
 
-    Two modes that are fitted to each other's noise each look worth their price, given
-    the other. So a relation must pay for all its groups that are not yet paid for.
+def supported_groups(problem: Problem, fit: Fit, accepted: set[Group]) -> set[Group]:
+    """Add to the `accepted` groups, step by step, those that some table supports.
+
+    Two modes that are fitted to each other's noise each look significant, given the
+    other. So a table must outweigh the penalties of all its groups that are in doubt.
     """
     split = [group for group in problem.groups if fit.count(group) > 1]
-    prices = {group: -partition_prior(fit.sizes(group)) for group in split}
-    offers = []
+    penalties = {group: -partition_prior(fit.sizes(group)) for group in split}
+    factors = []
     for pair, core in zip(problem.pairs, fit.cores, strict=False):
-        groups = {group for group in split if group.axes(core.modes)}
-        share = _witnessed(core, pair, fit.labels) / (1 + problem.echoes_ties(pair))
-        offers.append((groups, share * core.evidence))
-    if problem.joint and not set(granted).issuperset(split):
-        offers += _joint_offers(problem, fit, prices)
-    paid = set(granted)
+        evidence = core.evidence * _robust_share(core, pair, fit.labels)
+        if problem.has_dependent_cells(pair):
+            evidence /= 2
+        factors.append(({group for group in split if group.axes(pair.modes)}, evidence))
+    if not accepted.issuperset(split):
+        factors += _joint_factors(problem, fit, penalties)
+
     while True:
-        totals: dict[frozenset[Group], float] = {}
-        for groups, evidence in offers:
-            owing = frozenset(groups - paid)
-            earlier = totals.get(owing, 0)
-            # Only the pairs with partners that are paid for may club together. Those
-            # partners may all say the same, so each further pair pays a fee.
-            is_added = len(owing) == 1 and len(groups) == 2
-            added = earlier + evidence - _SIGNIFICANT / 2
-            totals[owing] = max(earlier, evidence, added * is_added)
-        new = [
-            owing
-            for owing, total in totals.items()
-            if owing and total - sum(map(prices.__getitem__, owing)) > _SIGNIFICANT
-        ]
+        new: set[Group] = set()
+        for groups, evidence in _pooled(factors, accepted).items():
+            if evidence - sum(penalties[group] for group in groups) > _SIGNIFICANT:
+                new |= groups
         if not new:
-            return paid
-        paid.update(*new)
+            return accepted
+        accepted = accepted | new
 
 
-def without_noise(problem: Problem, fit: Fit, significant: set[Group]) -> Fit:
-    """Give one cluster to each group that is not significant."""
-    kept = significant_groups(problem, fit, significant)
-    noise = [g for g in problem.groups if g not in kept and fit.count(g) > 1]
-    # The clusters of other groups may have rested on those.
-    return merge(problem, reassessed(reduce(Fit.unsplit, noise, fit))) if noise else fit
+def _pooled(
+    factors: list[Factor], accepted: set[Group]
+) -> dict[frozenset[Group], float]:
+    """Give the evidence for each set of groups that is still in doubt."""
+    totals: dict[frozenset[Group], float] = defaultdict(float)
+    for groups, evidence in factors:
+        doubted = frozenset(groups - accepted)
+        # A group's pairs with accepted partners add up. Those partners may all say
+        # the same, so each further pair is discounted.
+        if len(doubted) == 1 and len(groups) == 2:
+            evidence += max(totals[doubted] - _SIGNIFICANT / 2, 0)
+        totals[doubted] = max(totals[doubted], evidence)
+    return totals
 
 
-def _joint_offers(
-    problem: Problem, fit: Fit, prices: dict[Group, float]
-) -> list[tuple[set[Group], float]]:
-    """Give what the joint tensor tells of the groups whose cells are independent.
+def _joint_factors(
+    problem: Problem, fit: Fit, penalties: dict[Group, float]
+) -> list[Factor]:
+    """Give the joint table's evidence for the groups whose cells are independent.
 
     Another group is credited with what it adds to that, which its repeats cannot do.
     """
-    core, trusted = fit.cores[-1], set(filter(problem.trusts_joint, prices))
-    if not (trusted and problem.joint):
+    independent = set(filter(problem.has_independent_joint, penalties))
+    if not (independent and problem.joint):
         return []
+    core = fit.cores[-1]
 
     def evidence_without(groups: set[Group]) -> float:
         (rest,) = reduce(Fit.unsplit, groups, Fit(fit.labels, [core])).cores
         return assess(rest, core.dispersion, core.concentration).evidence
 
-    # A group that the joint tensor could do without must not ride on the others.
-    gains = {group: core.evidence - evidence_without({group}) for group in trusted}
-    trusted = {group for group in trusted if gains[group] > prices[group]}
-    told = core.evidence - evidence_without(trusted)
-    offers = [(trusted, told * _witnessed(core, problem.joint, fit.labels))]
-    for group in prices:
-        if group not in trusted and group.axes(core.modes):
-            without_both = evidence_without(trusted | {group})
-            told_without = evidence_without({group}) - without_both
-            offers.append((trusted | {group}, told - told_without))
-    return offers
+    # A group that the joint table could do without must not pass with the others.
+    needed = {
+        group
+        for group in independent
+        if core.evidence - evidence_without({group}) > penalties[group]
+    }
+    gain = core.evidence - evidence_without(needed)
+    factors = [(needed, gain * _robust_share(core, problem.joint, fit.labels))]
+    for group in penalties:
+        if group not in needed and group.axes(core.modes):
+            gain_alone = evidence_without({group}) - evidence_without(needed | {group})
+            factors.append((needed | {group}, gain - gain_alone))
+    return factors
 
 
-def _witnessed(core: Core, relation: Relation, labels: Labels) -> float:
-    """Give the share of a core's departure from independence that enough cells show."""
-    if core.dispersion <= relation.noise.bursts_from:
+def _robust_share(core: Core, marginal: Marginal, labels: Labels) -> float:
+    """Give the share of a core's deviance that is left if each cell's is winsorised."""
+    if core.dispersion <= marginal.noise.bursts_from:
         return 1.0
     means = core.n_events * product_at(core.masses, core.coords)
-    departures = kl_div(core.sums / core.dispersion, means)
-    n_cells = 1 / np.maximum(relation.cells.leverages(core, labels), 1e-100)
-    in_empty = max(core.n_events - means.sum(), 0)
-    # But a cell that stands out is a pattern if most indices have one.
+    deviances = kl_div(core.sums / core.dispersion, means)
+    n_cells = 1 / np.maximum(marginal.cells.leverages(core, labels), 1e-100)
+    in_empty_blocks = max(core.n_events - means.sum(), 0)
+    # A cell that stands out is a pattern, not an outlier, if most indices have one.
     peaks = []
-    for mode, clusters, masses in zip(
-        core.modes, core.coords, core.masses, strict=True
-    ):
-        highest = np.zeros(len(masses))
-        np.maximum.at(highest, clusters, departures / n_cells)
+    for axis, mode in enumerate(core.modes):
+        highest = np.zeros(len(core.masses[axis]))
+        np.maximum.at(highest, core.coords[axis], deviances / n_cells)
         peaks.append(np.median(highest[labels[mode]]))
     most = max(_MOST_PER_CELL, min(peaks))
-    witnessed = np.minimum(departures, most * n_cells).sum() + in_empty
-    return float(witnessed / (departures.sum() + in_empty + 1e-300))
+    winsorised = np.minimum(deviances, most * n_cells).sum() + in_empty_blocks
+    return float(winsorised / (deviances.sum() + in_empty_blocks + 1e-300))

@@ -8,10 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._algorithms.block_model.partition import Group, padded
-from sktbm._algorithms.block_model.weigh.events import (
-    EventScale,
-    are_plain,
-)
+from sktbm._algorithms.block_model.weigh.events import EventScale, are_plain
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import raised_to, with_counts
 
@@ -30,8 +27,6 @@ class Weighing(NamedTuple):
     layers: int = 0
     exponent: int = 0
     floor: float = 0.0
-    # Release 0.4.0 turned the logs below this into roots.
-    knee: float | None = None
     events: EventScale | None = None
 
     @classmethod
@@ -49,10 +44,11 @@ class Weighing(NamedTuple):
         weighing = cls(counts)
         if counts == "scaled_log":
             least: Any = tensor.least_magnitude
-            least = least if layers is None else tensor.slice_minima(layers)
-            weighing = (
-                cls("log") if np.all(least == 1) else cls(counts, least, layers or 0)
-            )
+            if layers is not None:
+                least = tensor.slice_minima(layers)
+            weighing = cls(counts, least, layers or 0)
+            if np.all(least == 1):
+                weighing = cls("log")
         weights = weighing.apply(tensor)
         exponent = weights.safe_exponent()
         floor = _LEAST_SHARE * weights.value_range[1]
@@ -71,8 +67,6 @@ class Weighing(NamedTuple):
         if self.events:
             return self.events.apply(weighing._in_units(tensor), new_mode)
         weights = with_counts(tensor, self.counts, weighing.unit, self.layers)
-        if self.knee is not None:
-            return weights.map_entries(partial(_soften, knee=self.knee))
         return raised_to(weights.scaled_down(self.exponent), self.floor)
 
     def _in_units(self, tensor: Tensor) -> Tensor:
@@ -98,9 +92,3 @@ def _divide(
     coords: np.ndarray, values: np.ndarray, *, unit: np.ndarray, mode: int
 ) -> tuple[np.ndarray, np.ndarray]:
     return coords, values / unit[coords[mode]]
-
-
-def _soften(
-    coords: np.ndarray, logs: np.ndarray, *, knee: float
-) -> tuple[np.ndarray, np.ndarray]:
-    return coords, np.arcsinh(np.exp(np.clip((logs - knee) / 2, -30, 700)))

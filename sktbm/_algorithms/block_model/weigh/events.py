@@ -69,6 +69,11 @@ class EventScale(NamedTuple):
             filled[new_mode] = tensor.slice_sums(new_mode, power=0)
         return tensor.map_entries(self._replace(filled=filled)._count)
 
+    def transposed(self, order: Sequence[int]) -> "EventScale":
+        """Give the scale of the same tensor with its modes in this `order`."""
+        filled = [self.filled[mode] for mode in order]
+        return self._replace(filled=filled, curves=[self.curves[m] for m in order])
+
     def _count(
         self, coords: np.ndarray, values: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -140,10 +145,8 @@ def _fit_knots(logs: np.ndarray, log_means: np.ndarray) -> np.ndarray:
         weights = 1 - np.abs(places[is_near] - place)
         weights /= weights.sum()
         at, centre = weights @ log_means[is_near], weights @ logs[is_near]
-        near, spread = (
-            logs[is_near] - centre,
-            np.interp(math.exp(-at), [0, 1], _SPREADS[::-1]),
-        )
+        near = logs[is_near] - centre
+        spread = np.interp(math.exp(-at), [0, 1], _SPREADS[::-1])
         arguments = near - near.max(), weights, spread
         is_wide = _excess(1, *arguments) > 0
         power = brentq(_excess, 0, 1, arguments, xtol=1e-12) if is_wide else 1.0

@@ -44,7 +44,7 @@ def communities(graph: sp.csr_array, rng: np.random.Generator) -> np.ndarray:
 def _optimise(
     graph: tuple[np.ndarray, ...],
     degrees: np.ndarray,
-    price: float,
+    null_rate: float,
     order: np.ndarray,
     labels: np.ndarray,
     volumes: np.ndarray,
@@ -63,15 +63,15 @@ def _optimise(
                     met[n_met] = community = labels[np.uint64(neighbours[entry])]
                     n_met += np.uint64(links[community] == 0)
                     links[community] += weights[entry]
-            best = own = labels[node]
-            volumes[own] -= degrees[node]
+            best = home = labels[node]
+            volumes[home] -= degrees[node]
             # The margin keeps rounding from moving a node back and forth for ever.
-            most = links[own] - degrees[node] * (price * volumes[own] - 1e-6)
+            most = links[home] - degrees[node] * (null_rate * volumes[home] - 1e-6)
             for community in met[:n_met]:
-                gain = links[community] - degrees[node] * price * volumes[community]
+                gain = links[community] - degrees[node] * null_rate * volumes[community]
                 if gain > most:
                     best, most = community, gain
                 links[community] = 0
             labels[node] = best
             volumes[best] += degrees[node]
-            n_moved += best != own
+            n_moved += best != home

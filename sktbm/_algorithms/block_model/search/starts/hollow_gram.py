@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sktbm._algorithms.block_model.marginal import Marginal
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._algorithms.eigen import rough_eigenpairs
 from sktbm._algorithms.embedding import degree_weights
 
@@ -12,10 +12,10 @@ _ROUNDS = 10
 
 
 def gram_embedding(
-    relation: Relation, group: Group, rank: int, rng: np.random.Generator
+    marginal: Marginal, group: Group, rank: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Give the rows of ``U Λ`` for a group's degree-normalised hollow Gram matrix."""
-    grams = [relation.tensor.hollow_gram(axis) for axis in group.axes(relation.modes)]
+    grams = [marginal.tensor.hollow_gram(axis) for axis in group.axes(marginal.modes)]
     weights = degree_weights(np.sum([gram.loads for gram in grams], axis=0))[:, None]
 
     def apply(block: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ iteration on the tensor out of the noise, so many mixes are tried.
 
 import numpy as np
 
+from sktbm._algorithms.block_model.marginal import Marginal
 from sktbm._algorithms.block_model.partition import Group
-from sktbm._algorithms.block_model.marginal import Relation
 from sktbm._algorithms.block_model.search.starts.hollow_gram import gram_embedding
 from sktbm._algorithms.embedding import degree_weights
 from sktbm._algorithms.hooi import truncated_svd
@@ -29,10 +29,10 @@ _STANDS_OUT = 1.5
 
 
 def probe(
-    relation: Relation, groups: list[Group], rng: np.random.Generator
+    marginal: Marginal, groups: list[Group], rng: np.random.Generator
 ) -> list[np.ndarray]:
     """Split every group in two by the strongest rank-one term that is found."""
-    tensor = relation.tensor
+    tensor = marginal.tensor
     rank = int(np.clip(_WIDEST ** (1 / (tensor.order - 1)), *_RANKS))
     n_trials = min(_MOST_WORK // tensor.n_entries + 1, min(tensor.shape), _MOST_TRIALS)
     weights = [degree_weights(degrees)[:, None] for degrees in tensor.degrees]
@@ -49,9 +49,9 @@ def probe(
 
     bases = [rng.standard_normal((n, rank)) / np.sqrt(n) for n in tensor.shape]
     for group in groups:
-        points = gram_embedding(relation, group, rank + 1, rng)
-        for mode in group.axes(relation.modes):
-            bases[mode] = truncated_svd(centred(mode, points), rank)[0]
+        embedding = gram_embedding(marginal, group, rank + 1, rng)
+        for mode in group.axes(marginal.modes):
+            bases[mode] = truncated_svd(centred(mode, embedding), rank)[0]
     shortest = int(np.argmin(tensor.shape))
     core = (bases[shortest].T @ contract(bases, shortest)).reshape(
         [rank] * tensor.order
@@ -74,8 +74,8 @@ def probe(
             best = vectors
         if max(strengths) > _STANDS_OUT * np.median(strengths):
             break
-    signs = (best[group.axes(relation.modes)[0]][:, 0] > 0 for group in groups)
-    return [own.astype(np.intp) for own in signs]
+    signs = (best[group.axes(marginal.modes)[0]][:, 0] > 0 for group in groups)
+    return [is_positive.astype(np.intp) for is_positive in signs]
 
 
 def _mix(core: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
