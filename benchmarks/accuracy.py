@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from benchmarks import data
-from benchmarks.report import write_table
+from benchmarks.report import print_table, write_table
 from sktbm import HollowSVD, TensorBlockModel
 from sktbm.datasets import make_tensor_block_model
 from sktbm.metrics import misclassification_rate
@@ -73,7 +73,7 @@ def planted_tables(run):
     for name, case in cases.items():
         right = sum(run(counts_are_right, *case, seeds=range(10)))
         rows.append({"planted model": name, "every count right": f"{right} of 10"})
-    write_table("counts", rows)
+    print_table(rows)
 
 
 def main():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from benchmarks.report import write_table
+from benchmarks.report import print_table
 from sktbm import TableBlockModel
 from tests.events import events
 
@@ -73,8 +73,8 @@ def main():
         {"table": name} | compare(frame, args.repeats)
         for name, frame in (("pandas", table), ("Polars", pl.from_pandas(table)))
     ]
-    write_table("describing", rows)
-    write_table("similar", [time_similar(args.rows // 3)])
+    print_table(rows)
+    print_table([time_similar(args.rows // 3)])
 
 
 if __name__ == "__main__":

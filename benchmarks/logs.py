@@ -14,7 +14,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import baselines, data
 from benchmarks.measure import measure, save, two_workers
-from benchmarks.report import write_table
+from benchmarks.report import print_table, write_table
 from sktbm import TableBlockModel, TensorBlockModel
 from sktbm.io import from_frame
 
@@ -70,7 +70,7 @@ def growth():
                 "memory ratio": f"{large.megabytes / small.megabytes:.1f}",
             }
         )
-    write_table("logs_growth", rows)
+    print_table(rows)
 
 
 def baskets():
@@ -80,7 +80,7 @@ def baskets():
         "SVD, 50 clusters": f"{theirs.seconds:.1f} s",
         "ratio": f"{ours.seconds / theirs.seconds:.1f}",
     }
-    write_table("baskets", [describe(ours.result) | times])
+    print_table([describe(ours.result) | times])
 
 
 def households():
@@ -101,7 +101,7 @@ def households():
         }
         for seed, labels in enumerate(found)
     ]
-    write_table("households", rows)
+    print_table(rows)
 
 
 def sparse_noise():
@@ -112,7 +112,7 @@ def sparse_noise():
         times[f"{n_ids:,} ids"] = side_by_side(X, (fit,))[0].seconds
     small, large = times.values()
     cells = {name: f"{seconds:.2f} s" for name, seconds in times.items()}
-    write_table("logs_noise", [cells | {"ratio": f"{large / small:.1f}"}])
+    print_table([cells | {"ratio": f"{large / small:.1f}"}])
 
 
 def on_dask():
@@ -137,7 +137,7 @@ def on_dask():
         | {"time": f"{seconds:.1f} s", "ratio": f"{seconds / local.seconds:.1f}"}
         for name, (found, seconds) in runs.items()
     ]
-    write_table("logs_dask", rows)
+    print_table(rows)
 
 
 def main():

@@ -22,7 +22,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks import data
 from benchmarks.measure import two_workers
 from benchmarks.recipe import recipe
-from benchmarks.report import write_table
+from benchmarks.report import print_table, write_table
 from sktbm import HollowSVD, TableBlockModel, TensorBlockModel
 from sktbm._tensor.on_dask.tensor import DaskTensor
 from sktbm.datasets import make_tensor_block_model
@@ -237,7 +237,7 @@ def small_table(client):
         }
         for name, seconds, found in cases
     ]
-    write_table("dask_small", rows)
+    print_table(rows)
 
 
 def main():

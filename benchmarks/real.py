@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import baselines, data
-from benchmarks.report import write_table
+from benchmarks.report import print_table, write_table
 from sktbm import HollowSVD, TensorBlockModel
 
 SEEDS = range(3)
@@ -45,7 +45,7 @@ def run(method, tensor):
     return np.mean(scores), np.median(times)
 
 
-def compare(name, tensors, with_summary):
+def compare(tensors, with_summary):
     results = np.array(
         [[run(m, t) for m in METHODS.values()] for t in tensors.values()]
     )
@@ -71,7 +71,7 @@ def compare(name, tensors, with_summary):
             ),
             row("geometric mean of the ratios", [f"{x:.1f}" for x in gmean(ratios)]),
         ]
-    write_table(name, rows)
+    return rows
 
 
 def main():
@@ -82,14 +82,14 @@ def main():
     installed = {"flights": data.flights(), "groceries": data.groceries()}
     for method in METHODS.values():
         method(installed["flights"], 0)
-    compare("installed", installed, with_summary=False)
+    print_table(compare(installed, with_summary=False))
     if not folder.is_dir():
         print(f"Skipping the other tensors: {folder} is absent. See --data.")
         return
     tensors = {name: data.real(name, folder) for name in data.SHARED_MODES}
-    compare("real", tensors, with_summary=True)
+    write_table("real", compare(tensors, with_summary=True))
     tensors = {name: data.hypergraph(name, folder) for name in data.HYPERGRAPHS}
-    compare("hypergraphs", tensors, with_summary=False)
+    print_table(compare(tensors, with_summary=False))
 
 
 if __name__ == "__main__":

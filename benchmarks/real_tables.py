@@ -14,7 +14,7 @@ import sparse
 from sklearn.metrics import adjusted_mutual_info_score
 
 from benchmarks import baselines, data
-from benchmarks.report import write_table
+from benchmarks.report import print_table, write_table
 from sktbm import TableBlockModel
 
 SEEDS = range(3)
@@ -170,7 +170,7 @@ def main():
     ]
     write_table("real_tables", rows)
     held_out = {name: f"{held_out_score(table):.2f}" for name, table in tables.items()}
-    write_table("held_out", [held_out])
+    print_table([held_out])
 
 
 if __name__ == "__main__":

@@ -7,12 +7,16 @@ from tabulate import tabulate
 RESULTS = Path(__file__).resolve().parent / "results"
 
 
-def write_table(name, rows):
-    """Print rows, given as dicts, as a Markdown table, and save it."""
+def print_table(rows):
+    """Print rows, given as dicts, as a Markdown table, and give it."""
     table = tabulate(rows, headers="keys", tablefmt="pipe", disable_numparse=True)
-    RESULTS.mkdir(exist_ok=True)
-    (RESULTS / f"{name}.md").write_text(table + "\n", encoding="utf-8")
     print(table, end="\n\n", flush=True)
+    return table
+
+
+def write_table(name, rows):
+    """Print such a table, and save it for the manual."""
+    (RESULTS / f"{name}.md").write_text(print_table(rows) + "\n", encoding="utf-8")
 
 
 def read_table(name):

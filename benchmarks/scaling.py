@@ -5,7 +5,7 @@ import tempfile
 import sktbm
 from benchmarks import data
 from benchmarks.measure import measure, save
-from benchmarks.report import write_table
+from benchmarks.report import print_table
 
 ESTIMATORS = ["HollowSVD", "VanillaSVD", "AggregateSVD", "HSC", "TensorBlockModel"]
 # Every estimator has a signal on the diagonal core. At c = 8 it has 2 n^1.5 entries.
@@ -45,4 +45,4 @@ def main():
         }
         for name, (small, large) in runs.items()
     ]
-    write_table("scaling", rows)
+    print_table(rows)

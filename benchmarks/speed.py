@@ -3,7 +3,6 @@
 import argparse
 import tempfile
 
-import matplotlib.pyplot as plt
 from sklearn.metrics import adjusted_rand_score
 from tqdm import tqdm
 
@@ -12,7 +11,7 @@ from benchmarks import peers, scaling, start_up
 from benchmarks.cases import CASES
 from benchmarks.measure import measure, save
 from benchmarks.recipe import recipe
-from benchmarks.report import RESULTS, write_table
+from benchmarks.report import write_table
 
 
 def hollow_svd(X, n_clusters, mode):
@@ -85,33 +84,17 @@ def run_case(case, peer_limit):
                 "recipe / HollowSVD": f"{gain:.1f}",
             }
             theirs = {"case": case.name} | {name: cells.get(name) for name in PEERS}
-            yield ours, theirs, {name: run.seconds for name, run in runs.items()}
-
-
-def plot_times(times):
-    _, ax = plt.subplots(figsize=(8, 5), layout="constrained")
-    with plt.style.context("tableau-colorblind10"):
-        colours = plt.rcParams["axes.prop_cycle"].by_key()["color"]
-    for name, marker, colour in zip(OURS | PEERS, "osPD^v<>", colours, strict=False):
-        seconds = [row[name] for row in times.values()]
-        ax.scatter(seconds, list(times), marker=marker, color=colour, label=name)
-    ax.set(xscale="log", xlabel="seconds per fit (no mark: failed or stopped)")
-    ax.invert_yaxis()
-    ax.grid(alpha=0.3)
-    ax.figure.legend(loc="outside upper center", ncols=4)
-    ax.figure.savefig(RESULTS / "speed.png", dpi=100)
+            yield ours, theirs
 
 
 def run_suite(peer_limit):
-    our_rows, peer_rows, times = [], [], {}
+    our_rows, peer_rows = [], []
     for case in tqdm(CASES, desc="cases"):
         rows = list(run_case(case, peer_limit))
-        our_rows += [ours for ours, _, _ in rows]
-        _, theirs, times[case.name] = rows[0]
-        peer_rows.append(theirs)
+        our_rows += [ours for ours, _ in rows]
+        peer_rows.append(rows[0][1])
     write_table("speed", our_rows)
     write_table("peers", peer_rows)
-    plot_times(times)
 
 
 def main():

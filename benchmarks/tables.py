@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from benchmarks.report import write_table
+from benchmarks.report import print_table
 from sktbm import TableBlockModel, TensorBlockModel
 from sktbm.io import from_frame
 from tests.events import events
@@ -72,7 +72,7 @@ def main():
         {"table": name} | compare(table, binned, args.repeats)
         for name, table, binned in make_tables(args.rows)
     ]
-    write_table("tables", rows)
+    print_table(rows)
 
 
 if __name__ == "__main__":
