@@ -97,12 +97,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--draws", type=int, default=1000, help="of the sweep")
-    parser.add_argument("--repeats", type=int, default=5, help="of each case")
+    parser.add_argument("--draws", type=int, default=300, help="of the sweep")
+    parser.add_argument("--repeats", type=int, default=2, help="of each case")
     parser.add_argument("--tables", type=Path, default=data.REAL_TABLES)
     parser.add_argument("--tensors", type=Path, default=data.REAL_DATA)
-    parser.add_argument("--publish", action="store_true", help="save the figures")
+    parser.add_argument("--publish", action="store_true", help="run in full, and save")
     options = parser.parse_args()
+    if options.publish:
+        options.parts, options.draws, options.repeats = PARTS, 1000, 5
     figures = dict(pair for part in options.parts for pair in PARTS[part](options))
     published = dict(read_table("scoreboard"))
     rows = [(name, published.get(name, ""), now) for name, now in figures.items()]

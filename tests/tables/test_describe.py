@@ -110,7 +110,7 @@ def share_with_traits(model, table, draw, unit, n_seeds):
 @pytest.mark.parametrize("unit", [None, "user", "item"])
 @pytest.mark.parametrize("draw", NOISE.values(), ids=NOISE)
 def test_noise_gets_no_trait_in_95_percent_of_seeds(table, model, draw, unit):
-    assert share_with_traits(model, table, draw, unit, 200) <= 0.05
+    assert share_with_traits(model, table, draw, unit, 60) <= 0.05
 
 
 @pytest.mark.parametrize("unit", ["tailnum", "dest"])

@@ -79,7 +79,8 @@ class Fit(NamedTuple):
 
     def cores_of(self, group: Group) -> list[Core]:
         """List the cores in which a group has an axis."""
-        return [core for core in self.cores if group.axes(core.modes)]
+        lacks = set(group.modes).isdisjoint
+        return [core for core in self.cores if not lacks(core.modes)]
 
     def unsplit(self, group: Group) -> "Fit":
         """Give a group one cluster; the evidence is left unknown."""
@@ -88,8 +89,9 @@ class Fit(NamedTuple):
     def merged(self, group: Group, parents: np.ndarray) -> "Fit":
         """Put each cluster of a group into its parent; the evidence is left unknown."""
         labels = relabelled(self.labels, group, parents[self.labels[group.modes[0]]])
+        lacks = set(group.modes).isdisjoint
         cores = [
-            core.merged(group, parents) if group.axes(core.modes) else core
+            core if lacks(core.modes) else core.merged(group, parents)
             for core in self.cores
         ]
         return Fit(labels, cores)

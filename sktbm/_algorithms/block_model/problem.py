@@ -83,6 +83,8 @@ class Problem:
         A node's counts by time do, if its ties persist; and so do a hyperedge's pairs.
         """
         for group in self.groups:
+            if len(group.modes) == 1:
+                continue
             has_only_some_ends = 0 < len(group.axes(pair.modes)) < len(group.modes)
             repeated_ends = self.repeated_with(group.modes[0]) & set(group.modes)
             if has_only_some_ends and len(repeated_ends) > 1:
@@ -107,8 +109,10 @@ class Problem:
 
     def axes_of(self, group: Group) -> list[Axis]:
         """List the axes that a group has; of mirror images, one stands for all."""
-        axes = []
+        axes, lacks = [], set(group.modes).isdisjoint
         for place, marginal in enumerate(self.marginals):
+            if lacks(marginal.modes):
+                continue
             positions = group.axes(marginal.modes)
             taken = positions[:1] if group.modes[0] in self.mirrored else positions
             for position in taken:

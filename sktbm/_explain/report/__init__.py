@@ -2,8 +2,11 @@
 
 import os
 import re
+from functools import cache
 from html import escape
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.labels import Texts
@@ -66,11 +69,12 @@ def make_report(
     page = Sections(clusters, table, traits, texts, is_weighted)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
+        bytecode_cache=_compiled_templates(),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {own.__name__: own for own in _FILTERS}
+    environment.filters |= {function.__name__: function for function in _FILTERS}
     environment.globals |= {
         "page": page,
         "names": page.names,
@@ -86,3 +90,11 @@ def make_report(
     ).strip()
     top = html[html.index("<h1>") : html.index("<nav>")]
     return Report(html, as_text(top, page))
+
+
+@cache
+def _compiled_templates() -> Any:
+    """Keep the templates' code in memory; compiling it outlasts a small report."""
+    stored: dict[str, bytes] = {}
+    client = SimpleNamespace(get=stored.get, set=stored.__setitem__)
+    return import_extra("jinja2", "frames").MemcachedBytecodeCache(client)
