@@ -2,6 +2,7 @@
 
 from sktbm import datasets, io, metrics, plot
 from sktbm._estimators import moved as _moved  # noqa: F401
+from sktbm._estimators.imputer import TensorImputer
 from sktbm._estimators.paper.aggregate_svd import AggregateSVD
 from sktbm._estimators.paper.aggregator import Aggregator
 from sktbm._estimators.paper.gram_embedding import GramEmbedding
@@ -22,6 +23,7 @@ __all__ = [
     "HollowSVD",
     "TableBlockModel",
     "TensorBlockModel",
+    "TensorImputer",
     "Trimmer",
     "VanillaSVD",
     "aggregate",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktbm._algorithms.eigen import leading_eigenpairs
-from sktbm._algorithms.embedding import warn_if_unrelated
+from sktbm._algorithms.embedding import degree_weights, warn_if_unrelated
 from sktbm._algorithms.trimming import Trim, TrimRule, set_threshold
 from sktbm._tensor import Tensor
 from sktbm._tensor.canonical import BLOCK
@@ -30,6 +30,7 @@ def fit_aggregate(
     keep: tuple[int, int],
     rank: int,
     rule: TrimRule,
+    normalize: bool,
     rng: np.random.Generator,
 ) -> AggregateFit:
     """Sum down to the modes in `keep`, trim by L1 norm and find ``U Σ``."""
@@ -56,7 +57,16 @@ def fit_aggregate(
         )
     elif not columns.trimmed.any():
         warn_if_unrelated(tensor, np.array(matrix.n_entries > width))
-    right = _right_vectors(matrix, ~rows.trimmed, ~columns.trimmed[:, None], rank, rng)
+    of_rows, of_columns = 1.0 * ~rows.trimmed, 1.0 * ~columns.trimmed
+    if normalize and width:
+        row_sums = matrix.magnitudes_times(of_columns[:, None], 0).ravel()
+        column_sums = matrix.magnitudes_times(of_rows[:, None], 1).ravel()
+        of_rows *= degree_weights(row_sums * of_rows)
+        of_columns *= degree_weights(column_sums * of_columns)
+    right = _right_vectors(matrix, of_rows, of_columns[:, None], rank, rng)
+    if normalize:
+        # Only a row's direction counts, so each gets the mean weight.
+        right *= of_columns[:, None] * of_rows.mean()
     embedding = matrix.times(right, 0)
     embedding[rows.trimmed] = 0
     return AggregateFit(rows, columns.threshold, matrix.columns, right, embedding)
@@ -64,29 +74,29 @@ def fit_aggregate(
 
 def _right_vectors(
     matrix: Matrix,
-    kept_rows: np.ndarray,
-    kept_columns: np.ndarray,
+    row_weights: np.ndarray,
+    column_weights: np.ndarray,
     rank: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Find the leading right singular vectors, from those on the left."""
+    """Find the weighted matrix's right singular vectors, from those on the left."""
     # Zero rows are left out: there may be far more of them than others.
-    norms = matrix.magnitudes_times(kept_columns.astype(np.float64), 0).ravel()
-    active = np.flatnonzero(kept_rows & (norms > 0))
-    size = len(active)
+    norms = matrix.magnitudes_times(column_weights, 0).ravel()
+    active = np.flatnonzero(row_weights * norms)
+    size, weights = len(active), row_weights[active, None]
 
     def to_columns(vectors: np.ndarray) -> np.ndarray:
-        spread = np.zeros((len(kept_rows), vectors.shape[1]))
-        spread[active] = vectors
-        return kept_columns * matrix.times(spread, 1)
+        spread = np.zeros((len(row_weights), vectors.shape[1]))
+        spread[active] = weights * vectors
+        return column_weights * matrix.times(spread, 1)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
         product = matrix.times(to_columns(vectors.reshape(size, -1)), 0)
-        return product[active].reshape(vectors.shape)
+        return (weights * product[active]).reshape(vectors.shape)
 
     def form() -> np.ndarray:
         # So many columns at a time that no product outgrows the entries.
-        longest = max(len(kept_rows), len(kept_columns))
+        longest = max(len(row_weights), len(column_weights))
         parts = spans(size, max(matrix.n_entries, BLOCK) // longest + 1)
         identity = np.eye(size)
         return np.hstack([identity[:, :0], *(apply(identity[:, at]) for at in parts)])

@@ -115,6 +115,14 @@ def degree_weights(degrees: np.ndarray) -> np.ndarray:
     return 1 / np.sqrt(np.where(regularised > 0, regularised, 1))
 
 
+def gram_weights(gram: HollowGram, is_kept: np.ndarray) -> np.ndarray:
+    """Give the `degree_weights` among the slices that are kept, and 0 to the others."""
+    if is_kept.all():
+        return degree_weights(gram.loads)
+    degrees = np.maximum(gram.dot(is_kept.astype(np.float64), absolute=True), 0)
+    return degree_weights(degrees * is_kept) * is_kept
+
+
 def unit_rows(points: np.ndarray) -> np.ndarray:
     """Put the rows on the unit sphere, but leave at zero those that are only noise."""
     norms = np.linalg.norm(points, axis=1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def initial_basis(
     rank: int,
     hollow: bool,
     rng: np.random.Generator,
-    weights: np.ndarray | None = None,
+    weights: np.ndarray | None,
 ) -> np.ndarray:
     """Give the leading eigenvectors of a Gram matrix, as a full orthonormal basis."""
     diagonal = None if hollow else tensor.slice_sums(mode, power=2)
@@ -44,13 +45,25 @@ def initial_basis(
     return basis
 
 
+def normalised(tensor: Tensor, weights: Sequence[np.ndarray]) -> Tensor:
+    """Multiply each slice of each mode by its weight."""
+    return tensor.map_entries(partial(_times_weights, weights=weights))
+
+
+def _times_weights(
+    coords: np.ndarray, values: np.ndarray, *, weights: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    for of_mode, indices in zip(weights, coords, strict=True):
+        values = values * of_mode[indices]
+    return coords, values
+
+
 def sweep(tensor: Tensor, bases: Sequence[np.ndarray], last: int) -> list[np.ndarray]:
     """Update each basis in turn from the newest of the others, ending with `last`."""
     bases = list(bases)
     for mode in sorted(range(tensor.order), key=lambda mode: mode == last):
-        bases[mode] = truncated_svd(tensor.contract(bases, mode), bases[mode].shape[1])[
-            0
-        ]
+        rank = bases[mode].shape[1]
+        bases[mode], _, _ = truncated_svd(tensor.contract(bases, mode), rank)
     return bases
 
 

@@ -45,14 +45,17 @@ class TensorEstimator(VersionedEstimator):
         check_is_fitted(self)
         self._check_column_names(X, self._mode, reset=False)
         tensor = as_tensor(X, self.n_jobs, self._mode)
-        mode, shape = self._mode, self._shape
-        if tensor.order != len(shape) or tensor.resized(mode, shape[mode]) != shape:
-            raise ValueError(self._describe_mismatch(tensor.shape))
-        size = tensor.shape[mode]
+        self._check_shape(tensor)
+        size = tensor.shape[self._mode]
         check_memory(
             8 * size, f"Working on {size:,} slices of X", "Pass fewer at a time."
         )
         return tensor
+
+    def _check_shape(self, tensor: Tensor) -> None:
+        mode, shape = self._mode, self._shape
+        if tensor.order != len(shape) or tensor.resized(mode, shape[mode]) != shape:
+            raise ValueError(self._describe_mismatch(tensor.shape))
 
     def _check_column_names(self, X: Any, mode: int, reset: bool) -> None:
         # Along another mode, the columns of a data frame are samples.

@@ -25,7 +25,6 @@ class WrappedOutput(TransformerMixin):
 class _PublicMethods:
     """The methods that users call, out of scikit-learn's reach."""
 
-    _read_new: Callable[..., Tensor]
     _transform: Callable[..., Tensor]
     _fit_transform: Callable[..., Tensor]
 
@@ -43,7 +42,7 @@ class _PublicMethods:
             An ndarray for dense input, CSR for 2-D SciPy input, and otherwise a
             ``COO``. `set_output` affects only dense 2-D results.
         """
-        return self._export(self._transform(self._read_new(X)), X)
+        return self._export(self._transform(X), X)
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to `X` and transform it.
@@ -51,7 +50,7 @@ class _PublicMethods:
         Parameters
         ----------
         X : sparse.COO, SciPy sparse array or array-like
-            A tensor of order 2 or more. Entries may be signed.
+            A tensor of order 2 or more, as for `fit`.
         y : None
             Ignored.
 
@@ -73,4 +72,4 @@ class _PublicMethods:
 
 
 class TensorTransformerMixin(_PublicMethods, WrappedOutput):
-    """A transformer that implements `_transform` and `_fit_transform` on tensors."""
+    """A transformer that implements `_transform` and `_fit_transform`."""

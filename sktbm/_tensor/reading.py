@@ -11,10 +11,19 @@ from sktbm._tensor.export import is_pydata_sparse, is_pyttb, is_sparse_frame
 from sktbm._tensor.lazy import is_lazy
 
 _TABLE_HINT = "To count the rows of a table, use sktbm.io.from_frame."
+_GAP_HINT = (
+    "If those cells were never observed, put sktbm.TensorImputer before this step. "
+    "Filling them with zeros assumes that they were observed and that nothing happened."
+)
 
 
-def read_entries(X: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
-    """Take the coordinates, real values and shape of an array in memory."""
+def read_entries(
+    X: Any, allow_gaps: bool = False
+) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
+    """Take the coordinates, real values and shape of an array in memory.
+
+    With `allow_gaps`, masked and missing cells become NaN.
+    """
     if is_pydata_sparse(X):
         _check_real(X.dtype)
         if X.fill_value != 0:
@@ -33,12 +42,15 @@ def read_entries(X: Any) -> tuple[np.ndarray, np.ndarray, tuple[int, ...]]:
         coords, values = X.subs.reshape(-1, len(X.shape)).T, X.vals.ravel()
     elif is_sparse_frame(X):
         check_shape(X.shape)
-        rows, parts = zip(*(_read_column(own) for _, own in X.items()), strict=True)
+        rows, parts = zip(
+            *(_read_column(c, allow_gaps) for _, c in X.items()), strict=True
+        )
         columns = np.repeat(np.arange(len(rows)), list(map(len, rows)))
         coords = np.stack([np.concatenate(rows), columns])
         values = np.concatenate(parts)
     else:
-        X = _check_dense(X.data if is_pyttb(X, "tensor") else X)
+        X = X.data if is_pyttb(X, "tensor") else X
+        X = _check_dense(_with_nans(X) if allow_gaps else X)
         check_shape(X.shape)
         cells = np.nonzero(X)
         coords, values = np.stack(cells), X[cells]
@@ -72,27 +84,38 @@ def check_entries(
 
 def check_finite(extremes: Any) -> None:
     """Raise if the `extremes` of the values are NaN or infinite."""
-    if not np.isfinite(extremes).all():
-        found = "NaN" if np.isnan(extremes).any() else "infinity"
+    if np.isnan(extremes).any():
+        raise ValueError(f"X contains NaN. {_GAP_HINT}")
+    if np.isinf(extremes).any():
         raise ValueError(
-            f"X contains {found}. Remove those entries or give them finite values; "
+            "X contains infinity. Remove those entries or give them finite values; "
             "a cell that is not stored counts as zero."
         )
 
 
-def _read_column(column: Any) -> tuple[np.ndarray, np.ndarray]:
+def _with_nans(X: Any) -> Any:
+    """Turn the masked cells of an array, or a frame's missing values, into NaN."""
+    if np.ma.is_masked(X):
+        _check_real(X.dtype)
+        return np.where(X.mask, np.nan, X.data)
+    if hasattr(X, "isna") and not hasattr(X, "npartitions"):
+        is_missing = X.isna().to_numpy()
+        return np.where(is_missing, np.nan, X.to_numpy()) if is_missing.any() else X
+    return X
+
+
+def _read_column(column: Any, allow_gaps: bool) -> tuple[np.ndarray, np.ndarray]:
     """Take the rows and values of a pandas column, which may be sparse."""
     array = column.array
-    if array.isna().any():
+    if array.isna().any() and not allow_gaps:
         raise ValueError(
-            f"X contains NaN or missing values, in column {column.name!r}. Fill them, "
-            "as by fillna(0), which keeps a sparse frame sparse."
+            f"X contains NaN or missing values, in column {column.name!r}. {_GAP_HINT}"
         )
     fill = getattr(array, "fill_value", None)
     if isinstance(fill, Real | np.bool_) and fill == 0:
         rows, values = array.sp_index.indices, array.sp_values
     else:
-        rows, values = np.arange(len(array)), column.to_numpy()
+        rows, values = np.arange(len(array)), np.asarray(_with_nans(column))
     if len(values):
         values = _check_dense(values[:, None]).ravel()
     return rows[values != 0], values[values != 0]
@@ -111,7 +134,7 @@ def _check_dense(X: Any) -> np.ndarray:
     if hasattr(X, "npartitions"):
         raise TypeError(f"X is a Dask table, not a tensor. {_TABLE_HINT}")
     if np.ma.is_masked(X):
-        raise ValueError("X has masked values. Fill them, for example by X.filled(0).")
+        raise ValueError(f"X has masked values. {_GAP_HINT}")
     try:
         array = np.asarray(X)
     except (ValueError, RuntimeError, TypeError) as error:
@@ -137,9 +160,7 @@ def _check_dense(X: Any) -> np.ndarray:
             "sparse.stack or sktbm.io.from_layers."
         )
     if hasattr(X, "isna") and X.isna().to_numpy().any():
-        raise ValueError(
-            "X contains NaN or missing values. Fill them, as by fillna(0)."
-        )
+        raise ValueError(f"X contains NaN or missing values. {_GAP_HINT}")
     check_shape(array.shape)
     try:
         return check_array(array, allow_nd=True, ensure_all_finite=False)

@@ -195,7 +195,8 @@ def _advise(
     if unevenness > _UNEVEN:
         return "TensorBlockModel", (
             "Try TensorBlockModel. With activity this uneven, the paper's estimators "
-            "would find the busy slices instead of the clusters."
+            "would find the busy slices instead of the clusters, unless you pass "
+            "normalize=True, as in HollowSVD(n_clusters, normalize=True)."
         )
     if margins[whole] >= _HOLLOW_MARGIN and is_linked:
         return "HollowSVD", (

@@ -39,6 +39,10 @@ class AggregateSVD(SpectralClusterer):
         the paper's ``C ρ n₁⋯n_d / n_k``, where C is `trim_constant`.
     trim_threshold : float, default=None
         The threshold itself. It overrides `trim_constant` and `rho`.
+    normalize : bool, default=False
+        Whether to divide the aggregate on both sides by ``sqrt(degree + mean degree)``,
+        and put the embedding on the unit sphere, as :class:`GramEmbedding` does. Use it
+        where some slices are far busier than others. False is the paper's method.
     n_init : int, default=10
         The number of k-means++ starts.
     n_jobs : int, default=None
@@ -95,6 +99,7 @@ class AggregateSVD(SpectralClusterer):
         trim_constant: float | None = 3.0,
         rho: float | None = None,
         trim_threshold: float | None = None,
+        normalize: bool = False,
         n_init: int = 10,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -105,6 +110,7 @@ class AggregateSVD(SpectralClusterer):
         self.trim_constant = trim_constant
         self.rho = rho
         self.trim_threshold = trim_threshold
+        self.normalize = normalize
         self.n_init = n_init
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -115,7 +121,7 @@ class AggregateSVD(SpectralClusterer):
         rule = check_trim_rule(self).scaled_down(self._exponent, degree=1)
         self._keep = (mode, self._choose_other_mode(tensor.shape, mode))
         check_embedding_size(tensor, mode, rank)
-        fit = fit_aggregate(tensor, self._keep, rank, rule, rng)
+        fit = fit_aggregate(tensor, self._keep, rank, rule, self._normalized, rng)
         self._store_trim(fit.rows, degree=1)
         self.column_trim_threshold_ = float(
             self._in_data_units(fit.column_threshold, degree=1)

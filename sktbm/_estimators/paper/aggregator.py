@@ -90,7 +90,7 @@ class Aggregator(OneToOneFeatureMixin, TensorTransformerMixin, TensorEstimator):
         return tensor
 
     def _fit_transform(self, X: Any) -> Tensor:
-        return self._transform(self._fit(X))
+        return self._fit(X).aggregate(self._keep)
 
-    def _transform(self, tensor: Tensor) -> Tensor:
-        return tensor.aggregate(self._keep)
+    def _transform(self, X: Any) -> Tensor:
+        return self._read_new(X).aggregate(self._keep)

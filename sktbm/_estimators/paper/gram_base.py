@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from sktbm._algorithms.embedding import check_embedding_size, warn_if_unrelated
+from sktbm._algorithms.embedding import (
+    Spectrum,
+    check_embedding_size,
+    warn_if_unrelated,
+)
 from sktbm._algorithms.new_slices import Projection, relate
 from sktbm._estimators.base import TensorEstimator
 from sktbm._tensor import HollowGram, Tensor, restore_tensor
@@ -19,6 +23,15 @@ class GramEstimator(TensorEstimator):
         self._training = tensor.state()
         self._loads = gram.loads
         return gram
+
+    def _keep_spectrum(self, spectrum: Spectrum, weights: np.ndarray | None) -> None:
+        """Keep what embeds new slices; a normalised Gram matrix has `weights`."""
+        self._projection = spectrum.vectors
+        if weights is not None:
+            # A new slice's own weight is the mean one: only its direction counts.
+            self._projection = spectrum.vectors * weights[:, None] * weights.mean()
+        degree = 2 if weights is None else 0
+        self.eigenvalues_ = self._in_data_units(spectrum.values, degree)
 
     def _relate(
         self, tensor: Tensor, projection: np.ndarray, embedding: np.ndarray

@@ -113,20 +113,14 @@ class GramEmbedding(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GramEstim
         gram = self._fit_gram(tensor, mode, rank)
         diagonal = np.zeros(gram.size) if self.hollow else tensor.slice_sums(mode, 2)
         self._normalized = bool(self.normalize)
-        weights = np.ones(gram.size)
-        if self._normalized:
-            weights = degree_weights(gram.loads + diagonal)
+        weights = degree_weights(gram.loads + diagonal) if self._normalized else None
         with single_blas_thread():
             spectrum = gram_spectrum(
                 gram, rank, rng, diagonal=diagonal, weights=weights
             )
         spectrum = merge_twins(tensor, mode, spectrum)
-        # A new slice's own weight is the mean one: only its direction counts.
-        self._projection = spectrum.vectors * weights[:, None] * weights.mean()
+        self._keep_spectrum(spectrum, weights)
         self._points = spectrum.embedding
-        self.eigenvalues_ = self._in_data_units(
-            spectrum.values, 0 if self._normalized else 2
-        )
         self.embedding_ = self._finish(self._points)
         self._n_features_out = rank
         self._finish_fit(X, tensor, mode)

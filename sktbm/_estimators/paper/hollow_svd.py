@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.embedding import gram_spectrum, merge_twins
+from sktbm._algorithms.embedding import gram_spectrum, gram_weights, merge_twins
 from sktbm._algorithms.trimming import Trim, trim_gram
 from sktbm._estimators.paper.gram_base import GramEstimator
 from sktbm._estimators.paper.spectral_base import SpectralClusterer
@@ -35,6 +35,11 @@ class HollowSVD(SpectralClusterer, GramEstimator):
         the paper's ``C ρ² n₁⋯n_d``, where C is `trim_constant`.
     trim_threshold : float, default=None
         The threshold itself. It overrides `trim_constant` and `rho`.
+    normalize : bool, default=False
+        Whether to divide the Gram matrix on both sides by ``sqrt(degree + mean
+        degree)``, and put the embedding on the unit sphere, as :class:`GramEmbedding`
+        does. Use it where some slices are far busier than others. False is the paper's
+        method.
     n_init : int, default=10
         The number of k-means++ starts.
     n_jobs : int, default=None
@@ -93,6 +98,7 @@ class HollowSVD(SpectralClusterer, GramEstimator):
         trim_constant: float | None = 3.0,
         rho: float | None = None,
         trim_threshold: float | None = None,
+        normalize: bool = False,
         n_init: int = 10,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -102,6 +108,7 @@ class HollowSVD(SpectralClusterer, GramEstimator):
         self.trim_constant = trim_constant
         self.rho = rho
         self.trim_threshold = trim_threshold
+        self.normalize = normalize
         self.n_init = n_init
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -112,10 +119,12 @@ class HollowSVD(SpectralClusterer, GramEstimator):
         rule = check_trim_rule(self).scaled_down(self._exponent, degree=2)
         gram = self._fit_gram(tensor, mode, rank)
         self._store_trim(trim_gram(tensor, mode, gram.loads, rule), degree=2)
-        spectrum = gram_spectrum(gram, rank, rng, weights=~self.trimmed_)
+        weights = ~self.trimmed_
+        if self._normalized:
+            weights = gram_weights(gram, weights)
+        spectrum = gram_spectrum(gram, rank, rng, weights=weights)
         spectrum = merge_twins(tensor, mode, spectrum)
-        self._projection = spectrum.vectors
-        self.eigenvalues_ = self._in_data_units(spectrum.values, degree=2)
+        self._keep_spectrum(spectrum, weights if self._normalized else None)
         return spectrum.embedding
 
     def _embed(self, tensor: Tensor) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._algorithms import hooi
-from sktbm._algorithms.embedding import warn_if_unrelated
+from sktbm._algorithms.embedding import degree_weights, gram_weights, warn_if_unrelated
 from sktbm._algorithms.new_slices import recognise
 from sktbm._algorithms.trimming import TrimRule, trim_gram
 from sktbm._checks import check_integer, check_option, is_sequence
@@ -16,7 +16,7 @@ from sktbm._estimators.parameters import (
     check_one_per_mode,
     check_trim_rule,
 )
-from sktbm._tensor import Tensor
+from sktbm._tensor import HollowGram, Tensor
 
 
 class HSC(SpectralClusterer):
@@ -48,6 +48,11 @@ class HSC(SpectralClusterer):
         the paper's ``C ρ² n₁⋯n_d``, where C is `trim_constant`.
     trim_threshold : float, default=None
         The threshold itself. It overrides `trim_constant` and `rho`.
+    normalize : bool, default=False
+        Whether to divide each Gram matrix on both sides by ``sqrt(degree + mean
+        degree)``, and put the embedding on the unit sphere, as :class:`GramEmbedding`
+        does. Use it where some slices are far busier than others. False is the paper's
+        method.
     n_init : int, default=10
         The number of k-means++ starts.
     n_jobs : int, default=None
@@ -111,6 +116,7 @@ class HSC(SpectralClusterer):
         trim_constant: float | None = 3.0,
         rho: float | None = None,
         trim_threshold: float | None = None,
+        normalize: bool = False,
         n_init: int = 10,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -122,6 +128,7 @@ class HSC(SpectralClusterer):
         self.trim_constant = trim_constant
         self.rho = rho
         self.trim_threshold = trim_threshold
+        self.normalize = normalize
         self.n_init = n_init
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -153,20 +160,48 @@ class HSC(SpectralClusterer):
         trim = trim_gram(tensor, mode, gram.loads, rule if hollow else TrimRule())
         self._store_trim(trim, degree=2)
         self._fingerprints = tensor.fingerprints(mode)
-        own = hooi.initial_basis(tensor, mode, gram, rank, hollow, rng, ~trim.trimmed)
+        basis, of_samples = self._start(tensor, mode, gram, rank, ~trim.trimmed, rng)
         del gram
         tensor = tensor.without_slices(mode, trim.trimmed)
-        bases = [
-            own
-            if m == mode
-            else hooi.initial_basis(tensor, m, tensor.hollow_gram(m), r, hollow, rng)
-            for m, r in enumerate(ranks)
-        ]
+        bases, weights = [basis] * tensor.order, [of_samples] * tensor.order
+        for other, size in enumerate(tensor.shape):
+            if other != mode:
+                gram, is_kept = tensor.hollow_gram(other), np.ones(size, dtype=bool)
+                start = self._start(tensor, other, gram, ranks[other], is_kept, rng)
+                bases[other], weights[other] = start
+                del gram
+        if self._normalized:
+            tensor = hooi.normalised(tensor, weights)
         for _ in range(n_iter):
             bases = hooi.sweep(tensor, bases, last=mode)
         points, self._projection = hooi.project(tensor, bases, mode)
         self._bases = bases
+        if self._normalized:
+            self._bases = [w[:, None] * b for w, b in zip(weights, bases, strict=True)]
+            # Only directions count, and `unit_rows` expects lengths near 1.
+            scale = np.abs(points).max() or 1
+            points, self._projection = points / scale, self._projection / scale
         return points
+
+    def _start(
+        self,
+        tensor: Tensor,
+        mode: int,
+        gram: HollowGram,
+        rank: int,
+        is_kept: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give a mode's first basis, and the weights of its slices."""
+        hollow, weights = self.init == "hollow", is_kept
+        if self._normalized and hollow:
+            weights = gram_weights(gram, is_kept)
+        elif self._normalized:
+            weights = degree_weights(gram.loads + tensor.slice_sums(mode, power=2))
+        # The product of all modes' weights must not overflow.
+        weights = weights / (weights.max() or 1)
+        basis = hooi.initial_basis(tensor, mode, gram, rank, hollow, rng, weights)
+        return basis, weights
 
     def _warn_of_idle_trimming(self) -> None:
         idle = [

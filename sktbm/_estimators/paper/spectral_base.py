@@ -8,15 +8,17 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 
+from sktbm._algorithms.embedding import unit_rows
 from sktbm._algorithms.kmeans import cluster_points, nearest_center
 from sktbm._algorithms.modularity import modularity
-from sktbm._checks import check_integer, check_mode
+from sktbm._checks import check_integer, check_mode, check_option
 from sktbm._estimators.base import TensorEstimator
 from sktbm._estimators.parameters import (
     check_cluster_count,
     legacy_random_state,
     make_generator,
 )
+from sktbm._estimators.versions import Release
 from sktbm._tensor import Tensor
 from sktbm._tensor.threads import single_blas_thread
 
@@ -26,10 +28,13 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
 
     n_clusters: Any
     mode: int
+    normalize: bool
     n_init: int
     random_state: Any
     # The embedding grows as this power of the values.
     _embedding_degree: ClassVar[int]
+    # The parameter `normalize`, as it was in the last fit.
+    _normalized = False
 
     @abstractmethod
     def _fit_embedding(
@@ -63,12 +68,15 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
             The fitted estimator.
         """
         n_init = check_integer(self.n_init, "n_init")
+        check_option(self.normalize, "normalize", (True, False))
+        self._normalized = bool(self.normalize)
         rng = make_generator(self.random_state)
         tensor = self._read_training(X)
         mode = check_mode(self.mode, tensor.order)
         count = self._count_clusters(tensor.shape, mode)
         with single_blas_thread():
             points = self._fit_embedding(self._rescale(tensor), mode, count, rng)
+            points = unit_rows(points) if self._normalized else points
             occupied = np.count_nonzero(points, axis=1) > 0
             if not occupied.all():
                 occupied = tensor.slice_sums(mode, power=0) > 0
@@ -84,7 +92,7 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        degree = self._embedding_degree
+        degree = 0 if self._normalized else self._embedding_degree
         self._points = points
         self.embedding_ = self._in_data_units(points, degree)
         self.cluster_centers_ = self._in_data_units(self._centers, degree)
@@ -104,7 +112,7 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
         ndarray of shape (n_samples,)
             The labels. The training tensor gives `labels_`.
         """
-        return nearest_center(self._embed(self._read_new(X)), self._centers)
+        return self._labels(self._read_new(X))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Rate ``predict(X)`` by its modularity in the hollow Gram matrix of `X`.
@@ -122,5 +130,12 @@ class SpectralClusterer(ClusterMixin, TensorEstimator, ABC):
             Higher is better. It is 0 for one cluster, or if no slices share a column.
         """
         tensor = self._read_new(X)
-        labels = nearest_center(self._embed(tensor), self._centers)
-        return self._modularity(tensor, labels)
+        return self._modularity(tensor, self._labels(tensor))
+
+    def _labels(self, tensor: Tensor) -> np.ndarray:
+        points = self._embed(tensor)
+        points = unit_rows(points) if self._normalized else points
+        return nearest_center(points, self._centers)
+
+    def _migrate(self, state: dict[str, Any], release: Release) -> dict[str, Any]:
+        return {"normalize": False} | state

@@ -117,7 +117,8 @@ class Trimmer(OneToOneFeatureMixin, TensorTransformerMixin, GramEstimator):
     def _fit_transform(self, X: Any) -> Tensor:
         return self._fit(X).without_slices(self._mode, self.trimmed_)
 
-    def _transform(self, tensor: Tensor) -> Tensor:
+    def _transform(self, X: Any) -> Tensor:
+        tensor = self._read_new(X)
         nothing = np.empty((len(self._loads), 0))
         loads = self._relate(tensor, nothing, nothing).loads
         return tensor.without_slices(self._mode, Trim(loads, self._threshold).trimmed)

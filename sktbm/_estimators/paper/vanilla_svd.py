@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktbm._algorithms.embedding import gram_spectrum
+from sktbm._algorithms.embedding import degree_weights, gram_spectrum
 from sktbm._estimators.paper.gram_base import GramEstimator
 from sktbm._estimators.paper.spectral_base import SpectralClusterer
 from sktbm._tensor import Tensor
@@ -23,6 +23,11 @@ class VanillaSVD(SpectralClusterer, GramEstimator):
         The number of clusters, and the rank of the embedding.
     mode : int, default=0
         The mode whose slices are the samples. It may be negative.
+    normalize : bool, default=False
+        Whether to divide the Gram matrix on both sides by ``sqrt(degree + mean
+        degree)``, and put the embedding on the unit sphere, as :class:`GramEmbedding`
+        does. Use it where some slices are far busier than others. False is the paper's
+        method.
     n_init : int, default=10
         The number of k-means++ starts.
     n_jobs : int, default=None
@@ -72,12 +77,14 @@ class VanillaSVD(SpectralClusterer, GramEstimator):
         n_clusters: int = 2,
         *,
         mode: int = 0,
+        normalize: bool = False,
         n_init: int = 10,
         n_jobs: int | None = None,
         random_state: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.mode = mode
+        self.normalize = normalize
         self.n_init = n_init
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -87,9 +94,9 @@ class VanillaSVD(SpectralClusterer, GramEstimator):
     ) -> np.ndarray:
         gram = self._fit_gram(tensor, mode, rank)
         diagonal = tensor.slice_sums(mode, power=2)
-        spectrum = gram_spectrum(gram, rank, rng, diagonal=diagonal)
-        self._projection = spectrum.vectors
-        self.eigenvalues_ = self._in_data_units(spectrum.values, degree=2)
+        weights = degree_weights(gram.loads + diagonal) if self._normalized else None
+        spectrum = gram_spectrum(gram, rank, rng, diagonal=diagonal, weights=weights)
+        self._keep_spectrum(spectrum, weights)
         return spectrum.embedding
 
     def _embed(self, tensor: Tensor) -> np.ndarray:
