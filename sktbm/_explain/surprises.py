@@ -1,5 +1,6 @@
 """How unusual each row is, which of its values is at fault, and what is usual there."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,26 @@ from sktbm._tensor.threads import map_threads, spans
 
 # Rows are judged in batches of about this many values.
 _BATCH = 1 << 21
+# An amount is new if it lies this many times the width of the training range outside.
+_FAR = 3
+
+
+def read_cells(clusters: TableClusters, part: Part) -> list[np.ndarray]:
+    """Give each row's index in each mode; an outer bin does not hide a far amount."""
+    cells = positions(clusters.vocabularies, part)
+    for mode, (low, high) in (clusters.ranges or {}).items():
+        seen, width = clusters.vocabularies[mode], float(high) - float(low)
+        if seen.bins and math.isfinite(width):
+            numbers = part.columns[mode].numbers(seen.bins)
+            is_far = (numbers < low - _FAR * width) | (numbers > high + _FAR * width)
+            cells[mode] = np.where(is_far, seen.size, cells[mode])
+    return cells
+
+
+def value_shares(clusters: TableClusters, mode: int) -> np.ndarray:
+    """Give each value's share of the training rows, and then 0 for a new one."""
+    values = clusters.vocabularies[mode]
+    return np.append(values.n_rows[: values.size] / values.n_rows.sum(), 0)
 
 
 def judge(
@@ -71,11 +92,11 @@ def find_usual(
 
 def as_columns(clusters: TableClusters, n_threads: int, part: Part) -> dict[str, Any]:
     """Give the columns that `explain` adds to a part's rows."""
-    cells = positions(clusters.vocabularies, part)
+    cells = read_cells(clusters, part)
     verdicts = judge(clusters, cells, n_threads)
     rarest, least = np.zeros(len(cells[0]), np.intp), np.full(len(cells[0]), np.inf)
-    for mode, (values, at) in enumerate(zip(clusters.vocabularies, cells, strict=True)):
-        shares = np.append(values.n_rows[: values.size] / values.n_rows.sum(), 0)[at]
+    for mode, indices in enumerate(cells):
+        shares = value_shares(clusters, mode)[indices]
         rarest[shares < least], least = mode, np.minimum(least, shares)
     names = listed(part.layout.modes)
     return {

@@ -103,6 +103,12 @@ def make_frame(
     return module.table(series) if library == "pyarrow" else module.DataFrame(series)
 
 
+def without_first_rows(frame: Any, count: int) -> Any:
+    """Drop some rows of a result, and keep the types that they gave it."""
+    rest = frame[count:]
+    return rest.reset_index(drop=True) if library_of(frame) == "pandas" else rest
+
+
 def _make_series(values: np.ndarray, mask: np.ndarray, module: ModuleType) -> Any:
     if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] != "ns":
         values = values.astype(f"{values.dtype.kind}8[us]")

@@ -84,6 +84,13 @@ class Column:
             self._binned = bins, Factorized(keys, codes)
         return self._binned[1]
 
+    def numbers(self, bins: Bins) -> np.ndarray:
+        """Give each row's number on the scale of `bins`, or NaN if it is missing."""
+        if self._scale.kind == "empty":
+            return np.full(len(self.table), np.nan)
+        values, codes = self._values_for(bins).astype(np.float64), self._scale.codes
+        return values if isinstance(codes, slice) else np.append(values, np.nan)[codes]
+
     def local_times(self, bins: Bins, rows: np.ndarray) -> np.ndarray:
         """Give the times of some `rows` that have one, on the clock of the `bins`."""
         if not len(rows):

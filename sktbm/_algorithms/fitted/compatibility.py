@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.memberships import certain
-from sktbm._algorithms.block_model.partition import Core
+from sktbm._algorithms.block_model.partition import Core, Labels, indicator
 from sktbm._algorithms.block_model.weigh.cells import Weighing
 from sktbm._algorithms.fitted.lifts import Lifts
 from sktbm._algorithms.fitted.pair_counts import PairCounts
@@ -128,3 +128,25 @@ def profiles_of_core(lifts: Lifts, n_events: float, pairs: Any) -> Profiles:
         fitted.append(PairCounts.of_blocks(modes, blocks))
     both = zip(lifts.bins, lifts.core.shape, strict=True)
     return Profiles([np.where(bins < n, bins, -1) for bins, n in both], [], fitted)
+
+
+def profiles_by_cluster(
+    profiles: Profiles | None, modes: tuple[int, int], labels: Labels
+) -> sp.csr_array | None:
+    """Give each index's shares of another mode's clusters; 0.5.0 kept them by leaf."""
+    pairs = [p for p in profiles.pairs if {*p.modes} == {*modes}] if profiles else []
+    if not (profiles and pairs):
+        return None
+    pair, (mode, other) = pairs[0], modes
+    axis = pair.modes.index(mode)
+    blocks = sp.csr_array(pair.blocks.T) if axis else pair.blocks
+    counts = pair.value_counts[axis]
+    by_leaf = (
+        counts.matrix(blocks.shape[1]) if counts else blocks[profiles.labels[mode]]
+    )
+    has_leaf = profiles.labels[other] >= 0
+    parents = np.zeros(blocks.shape[1], np.intp)
+    parents[profiles.labels[other][has_leaf]] = labels[other][has_leaf]
+    sums = sp.csr_array(by_leaf @ indicator(parents).T)
+    sums.resize(len(labels[mode]), labels[other].max() + 1)
+    return sp.csr_array(sp.diags_array(1 / np.maximum(sums.sum(axis=1), 1e-30)) @ sums)

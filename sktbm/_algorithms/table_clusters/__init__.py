@@ -53,6 +53,10 @@ class TableClusters:
     # By cluster number: users' own names, and how many clusters `merged` has joined.
     names: list[dict[int, str]] | None = None
     n_merged: list[dict[int, int]] | None = None
+    # What else `compare` needs of the training "rows", and perhaps of their "weights".
+    training: dict[str, dict[str, Any]] | None = None
+    # By mode, the least and the greatest of the numbers that were binned.
+    ranges: dict[int, np.ndarray] | None = None
 
     def state(self) -> dict[str, Any]:
         """Give arrays and built-in values alone, for `restore`."""

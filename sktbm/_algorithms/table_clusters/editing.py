@@ -76,6 +76,10 @@ def _joined(clusters: TableClusters, joins: dict[int, _Join]) -> TableClusters:
         coords, values = sum_blocks(**blocks, labels=parents)
         return {"coords": coords, "values": values}
 
+    training = {
+        name: kept | {"profiles": [_profile(p, parents) for p in kept["profiles"]]}
+        for name, kept in (clusters.training or {}).items()
+    }
     model = clusters.model.joined(parents)
     return dataclasses.replace(
         clusters,
@@ -87,7 +91,16 @@ def _joined(clusters: TableClusters, joins: dict[int, _Join]) -> TableClusters:
         n_used=[clusters.n_used_in(mode) for mode in range(len(parents))],
         names=names,
         n_merged=n_merged,
+        training=training,
     )
+
+
+def _profile(stored: dict[str, Any], parents: list[np.ndarray]) -> dict[str, Any]:
+    """Count one column's values by the parents of another's clusters."""
+    indices, clusters = stored["coords"]
+    return stored | {
+        "coords": np.array([indices, parents[stored["modes"][1]][clusters]])
+    }
 
 
 def _above_one(numbers: np.ndarray, counts: np.ndarray) -> dict[int, int]:

@@ -574,7 +574,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         """Say how unusual each row is, and why.
 
         A value is judged by how often it, and those most like it, have met the kinds of
-        values that the row has beside it. The number of clusters plays no part.
+        values that the row has beside it. Those kinds are the finest clusters, so `cut`
+        and `merge` change nothing, but a fit with more `n_clusters` can.
 
         Parameters
         ----------
@@ -594,10 +595,11 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
             - ``partner``: the column that it clashes with most;
             - ``usual``: what ``column`` usually holds beside that partner's value;
             - ``rarest`` and ``rarest_share``: the column whose value was rarest in
-              `fit`, and that value's share of the rows, or 0 if it is new.
+              `fit`, and that value's share of the rows, or 0 if it is new. An amount
+              far outside all that `fit` saw is new.
 
-            Being new or rare is no surprise. With fewer than two known values,
-            ``surprise`` is 0 and the next three are null.
+            Being new or rare is no surprise, so look at both. With fewer than two known
+            values, ``surprise`` is 0 and the next three are null.
 
         Examples
         --------
@@ -617,11 +619,13 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         of_part = partial(surprises.as_columns, clusters, n_threads)
         return with_columns(as_table(frame), table.layout, of_part)
 
-    def compare(self, frame: Any, reference: Any = None) -> Any:
+    def compare(
+        self, frame: Any, reference: Any = None, *, weighted: bool = False
+    ) -> Any:
         """List what differs between some rows and those of `fit`.
 
         Only changes that are both beyond chance and large enough to matter are listed.
-        Each row counts 1, whatever its weight.
+        Chance allows for rows that come in bursts, such as baskets and visits.
 
         Parameters
         ----------
@@ -629,6 +633,9 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
             Any rows with the model's `columns`.
         reference : data frame or array-like, default=None
             The rows to compare them with, if not those of `fit`.
+        weighted : bool, default=False
+            Whether a row counts by its weight in `values`, and not as 1. Pass True
+            for counted rows.
 
         Returns
         -------
@@ -637,13 +644,18 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
             the ``change``, its ``column``, the ``value`` or values that account for
             most of it, as text, and the figures ``before`` and ``after``. A change is
 
+            - "new": the share of the rows whose value the reference lacks;
+            - "gone": the share of the reference's rows whose value `frame` lacks;
+            - "value": one value's share of the rows, beyond what the change of its
+              ``cluster`` explains;
             - "share": the share of the rows that are in a ``cluster``;
             - "lift": how many times as often as by chance a ``cluster`` meets the
               ``partner_cluster`` of the column ``partner``;
-            - "new": the share of the rows whose value the reference lacks;
-            - "gone": the share of the reference's rows whose value `frame` lacks.
+            - "moved": the share of the rows of those values of a ``cluster`` that now
+              surely fit the cluster ``moved_to``.
 
-            What does not apply is null.
+            What does not apply is null. Only the five surest values of a column, its
+            ten surest shares and the five largest lifts of two columns are listed.
 
         Examples
         --------
@@ -657,18 +669,22 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
           change column value  before  after
         0    new   town  Salo    0.00   0.25
         1   gone   town  Pori    0.25   0.00
-        2  share   town  Pori    0.50   0.25
         """
-        before = census.of_training(clusters := self._clusters())
-        if reference is not None:
-            before = self._census(reference, "reference")
-        elif before is None:
+        check_option(weighted, "weighted", (True, False))
+        clusters = self._clusters()
+        weighted = weighted and clusters.layout.values is not None
+        if reference is None:
+            before = census.of_training(clusters, weighted)
+        else:
+            before = self._census(reference, "reference", weighted)
+        if before is None:
             raise ValueError(
-                "This model was stored by a release that kept no counts of the "
+                "This model was stored by a release that kept no such counts of the "
                 "training rows. Refit it, or pass those rows as reference."
             )
-        found = changes.find_changes(clusters, before, self._census(frame, "frame"))
-        return make_frame(changes.as_columns(clusters, found), self._library)
+        after = self._census(frame, "frame", weighted)
+        found = changes.find_changes(clusters, before, after)
+        return changes.as_frame(clusters, found, self._library)
 
     def embedding(self, column: Any, frame: Any = None) -> Any:
         """Give each value of a column a point, so that alike ones have a high cosine.
@@ -827,12 +843,12 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
             source = Source(table, dict(enumerate(layout.modes)), layout.values)
         return source._replace(is_weighted=weighted)
 
-    def _census(self, frame: Any, argument: str) -> census.Census:
-        counted = census.of_table(*self._read(frame, weighted=False))
-        if not counted.n_rows:
+    def _census(self, frame: Any, argument: str, weighted: bool) -> census.Census:
+        counted = census.of_table(*self._read(frame, weighted), weighted)
+        if not counted.total:
             raise ValueError(
-                f"{argument} has no rows, so there is nothing to compare. Check the "
-                "filter that made it."
+                f"{argument} has no rows{' with weight' if weighted else ''}, so there "
+                "is nothing to compare. Check the filter that made it."
             )
         return counted
 

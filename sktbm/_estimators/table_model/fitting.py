@@ -20,6 +20,8 @@ from sktbm._estimators.table_model.warm_start import (
     inherit,
     inherit_numbers,
 )
+from sktbm._explain.changes import census
+from sktbm._table.bins import Bins
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import (
     Vocabulary,
@@ -58,7 +60,7 @@ def fit_clusters(
         start = earlier_labels(earlier, vocabularies)
         is_known = all((column.clusters >= 0).all() for column in start)
         # A model of an earlier release is fitted again, to get what it lacks.
-        if is_known and digest == earlier.digest and earlier.block_rows:
+        if is_known and digest == earlier.digest and earlier.training:
             return dataclasses.replace(earlier, vocabularies=vocabularies)
     weights = None
     if layout.values is not None:
@@ -87,7 +89,7 @@ def fit_clusters(
     block_weights = block_rows = _sum_blocks(table, vocabularies, model)
     if layout.values is not None:
         block_rows = _sum_blocks(table, vocabularies, model, weighted=False)
-    return TableClusters(
+    clusters = TableClusters(
         layout,
         vocabularies,
         model,
@@ -102,7 +104,31 @@ def fit_clusters(
         list(map(_rows_of_column, vocabularies, counted, layout.modes)),
         inherit(earlier and earlier.names, numbers),
         inherit(earlier and earlier.n_merged, numbers),
+        ranges=_ranges(table, vocabularies),
     )
+    clusters.training = {"rows": census.to_store(clusters, table, weighted=False)}
+    if layout.values is not None:
+        clusters.training["weights"] = census.to_store(clusters, table, weighted=True)
+    return clusters
+
+
+def _ranges(table: Table, vocabularies: list[Vocabulary]) -> dict[int, np.ndarray]:
+    """Find the least and the greatest number in each column that has bins for them."""
+    binned = {
+        mode: seen.bins
+        for mode, seen in enumerate(vocabularies)
+        if seen.bins and seen.bins.kind != "times" and len(seen.keys)
+    }
+    if not binned:
+        return {}
+    ends = table.reduce(partial(_ends, binned), np.fmin) * [1, -1]
+    return dict(zip(binned, ends, strict=True))
+
+
+def _ends(binned: dict[int, Bins], part: Part) -> np.ndarray:
+    """Give each column's least number, and minus its greatest."""
+    numbers = [part.columns[mode].numbers(bins) for mode, bins in binned.items()]
+    return np.fmin.reduce([[x, -x] for x in numbers], axis=2, initial=np.inf)
 
 
 def _weight_moments(part: Part) -> np.ndarray:

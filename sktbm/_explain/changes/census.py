@@ -1,4 +1,4 @@
-"""What two sets of rows are compared by: their counts by value and by two clusters."""
+"""What two sets of rows are compared by: their counts by value and by cluster."""
 
 import operator
 from collections.abc import Hashable
@@ -9,14 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sktbm._algorithms.block_model.partition import indicator
+from sktbm._algorithms.block_model.partition import indicator, narrowed
+from sktbm._algorithms.fitted.compatibility import profiles_by_cluster
 from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._explain.counting import count_pairs
 from sktbm._explain.relations import strongest_pairs
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, positions, share
+from sktbm._tensor.canonical import sort_cells
 
 Pair = tuple[int, int]
+
+# Fewer rows of a value can never show that it has moved, so a model does not keep them.
+LEAST_PROFILE = 8
 
 
 class Counts(NamedTuple):
@@ -25,19 +30,27 @@ class Counts(NamedTuple):
     columns: tuple[Hashable, ...]
     values: list[Vocabulary]
     known: list[np.ndarray]
+    squares: list[np.ndarray]
     profiles: dict[Pair, sp.csr_array]
+    sum_of_squares: float
+    are_counts: bool
 
 
 class Census(NamedTuple):
-    """Rows that each count 1. The ends of an undirected tie play one role."""
+    """Rows that count 1, or by their weights. An undirected tie's ends are one role."""
 
     n_rows: int
-    # By the first mode of each role: its own values, and its rows by the model's.
+    total: float
+    # Σw² / Σw, and whether each weight counts the rows of its own combination.
+    row_weight: float
+    are_counts: bool
+    # By the first mode of each role: its own values, and by the model's values the
+    # sums of the weights and of their squares.
     values: dict[int, Vocabulary]
     known: dict[int, np.ndarray]
-    # The rows by the clusters of two modes.
+    squares: dict[int, np.ndarray]
+    # By the clusters of two modes; and by the values of one and the other's clusters.
     blocks: dict[Pair, sp.csr_array]
-    # The same by the first one's values; not for the training rows.
     profiles: dict[Pair, sp.csr_array]
 
     def of_group(self, group: tuple[int, ...]) -> np.ndarray:
@@ -53,84 +66,106 @@ def is_training(clusters: TableClusters, rows: Census, training: Census | None) 
         if round(fitted.sum()) != rows.n_rows or abs(fitted - counts).max() > 1e-3:
             return False
     blocks = training.blocks.items() if training else ()
-    return all(abs(own - rows.blocks[pair]).max() < 1e-3 for pair, own in blocks)
+    return all(abs(sums - rows.blocks[pair]).max() < 1e-3 for pair, sums in blocks)
 
 
-def of_table(clusters: TableClusters, table: Table) -> Census:
+def of_table(clusters: TableClusters, table: Table, weighted: bool) -> Census:
     """Count the rows of a table, in one pass."""
-    return of_counts(clusters, table.reduce(partial(count, clusters), add))
+    return of_counts(clusters, _count_table(clusters, table, weighted))
 
 
 def of_counts(clusters: TableClusters, counts: Counts) -> Census:
     """Complete the counts of all parts."""
-    _, values, known, profiles = counts
     blocks = {
-        (a, b): sp.csr_array(indicator(clusters.labels[a]) @ counts)
-        for (a, b), counts in profiles.items()
+        (a, b): sp.csr_array(indicator(clusters.labels[a]) @ counts.profiles[a, b])
+        for a, b in _pairs(clusters)
     }
-    return _by_role(clusters, values, known, blocks, profiles)
+    return _by_role(clusters, counts, blocks)
 
 
-def of_training(clusters: TableClusters) -> Census | None:
+def to_store(clusters: TableClusters, table: Table, weighted: bool) -> dict[str, Any]:
+    """Give what a model keeps of its training rows, beside the counts that it has."""
+    counts, profiles = _count_table(clusters, table, weighted), []
+    for (a, b), matrix in counts.profiles.items():
+        modes = clusters.layout.group_of(a)
+        n_rows = sum(clusters.value_rows[mode] for mode in modes)  # type: ignore[index]
+        cells = matrix.tocoo()
+        is_kept = n_rows[cells.row] >= LEAST_PROFILE
+        coords, sums = narrowed(np.array(cells.coords)[:, is_kept]), cells.data[is_kept]
+        profiles.append({"modes": (a, b), "coords": coords, "values": sums})
+    stored: dict[str, Any] = {"profiles": profiles}
+    if weighted:
+        kept = "known", "squares", "sum_of_squares", "are_counts"
+        stored |= {name: getattr(counts, name) for name in kept}
+    return stored
+
+
+def of_training(clusters: TableClusters, weighted: bool = False) -> Census | None:
     """Give the counts of the training rows, unless the release kept none."""
-    if clusters.block_rows is None or clusters.value_rows is None:
+    kept = (clusters.training or {}).get("weights" if weighted else "rows", {})
+    if not (clusters.block_rows and clusters.value_rows) or (weighted and not kept):
         return None
-    coords, n_rows = clusters.block_rows["coords"], clusters.block_rows["values"]
+    sums = clusters.block_weights if weighted else clusters.block_rows
     blocks = {}
-    for (a, b), images in _images(clusters).items():
-        shape = clusters.counts[a], clusters.counts[b]
-        sums = (sp.csr_array((n_rows, coords[list(own)]), shape) for own in images)
-        blocks[a, b] = reduce(operator.add, sums) / len(images)
-    pairs = list(zip(clusters.vocabularies, clusters.value_rows, strict=True))
-    values = [own._replace(n_rows=counts) for own, counts in pairs]
-    known = [counts[: own.size] for own, counts in pairs]
-    return _by_role(clusters, values, known, blocks, {})
+    for a, b in _pairs(clusters):
+        images, shape = (
+            _images(clusters, a, b),
+            (clusters.counts[a], clusters.counts[b]),
+        )
+        cells = (sums["coords"][list(modes)] for modes in images)
+        matrices = (sp.csr_array((sums["values"], at), shape) for at in cells)
+        blocks[a, b] = reduce(operator.add, matrices) / len(images)
+
+    values, known = [], []
+    for mode, seen in enumerate(clusters.vocabularies):
+        n_rows = clusters.value_rows[mode]
+        known.append(kept["known"][mode] if weighted else n_rows[: seen.size])
+        weights = np.append(known[-1], 0)[: len(n_rows)]
+        values.append(seen._replace(n_rows=n_rows, weights=weights))
+    counts = Counts(
+        clusters.layout.modes,
+        values,
+        known,
+        kept.get("squares", known),
+        _stored_profiles(clusters, kept),
+        kept.get("sum_of_squares", known[0].sum()),
+        kept.get("are_counts", True),
+    )
+    return _by_role(clusters, counts, blocks)
 
 
-def _by_role(
-    clusters: TableClusters, values: list[Vocabulary], known: list[Any], *pairs: Any
-) -> Census:
-    layout, by_role, counts = clusters.layout, {}, {}
-    for roles in layout.roles:
-        joined = share([values[mode] for mode in roles], layout.names(roles))
-        by_role[roles[0]] = joined._replace(n_rows=joined.n_rows / len(roles))
-        counts[roles[0]] = np.mean([known[mode] for mode in roles], axis=0)
-    return Census(int(values[0].n_rows.sum()), by_role, counts, *pairs)
-
-
-def _images(clusters: TableClusters) -> dict[Pair, list[Pair]]:
-    """List the pairs of columns to compare, each with its mirror images."""
-    roles = {mode: own for own in clusters.layout.roles for mode in own}
-    return {
-        (a, b): [own for own in product(roles[a], roles[b]) if own[0] != own[1]]
-        for a, b in sorted(strongest_pairs(clusters))
-    }
-
-
-def count(clusters: TableClusters, part: Part) -> Counts:
+def count(clusters: TableClusters, weighted: bool, part: Part) -> Counts:
     """Count the rows of one part."""
     vocabularies, counts = clusters.vocabularies, clusters.counts
+    weights = part.weights.astype(np.float64) if weighted else None
     indices = positions(vocabularies, part)
     labels = [
-        np.append(own, n).astype(np.int32)[at]
-        for own, n, at in zip(clusters.labels, counts, indices, strict=True)
+        np.append(of_values, n).astype(np.int32)[at]
+        for of_values, n, at in zip(clusters.labels, counts, indices, strict=True)
     ]
     profiles = {}
-    for (a, b), pairs in _images(clusters).items():
-        shape = vocabularies[a].size + 1, counts[b] + 1
-        sums = (count_pairs(indices[i], labels[j], shape) for i, j in pairs)
-        profiles[a, b] = reduce(operator.add, sums)[:-1, :-1] / len(pairs)
+    for a, b in _pairs(clusters, both_ways=True):
+        images, shape = (
+            _images(clusters, a, b),
+            (vocabularies[a].size + 1, counts[b] + 1),
+        )
+        sums = (count_pairs(indices[i], labels[j], shape, weights) for i, j in images)
+        profiles[a, b] = reduce(operator.add, sums)[:-1, :-1] / len(images)
+
+    def by_value(terms: np.ndarray | None) -> list[np.ndarray]:
+        both = zip(vocabularies, indices, strict=True)
+        return [np.bincount(at, terms, seen.size)[: seen.size] for seen, at in both]
+
+    values = [
+        Vocabulary.of_column(column, seen.bins, weights)
+        for seen, column in zip(vocabularies, part.columns, strict=True)
+    ]
+    modes, known = part.layout.modes, by_value(weights)
+    if weights is None:
+        return Counts(modes, values, known, known, profiles, len(indices[0]), True)
+    squares, are_counts = by_value(weights**2), _are_counts(clusters, part)
     return Counts(
-        part.layout.modes,
-        [
-            Vocabulary.of_column(column, own.bins, None)
-            for own, column in zip(vocabularies, part.columns, strict=True)
-        ],
-        [
-            np.bincount(at, minlength=own.size)[: own.size]
-            for own, at in zip(vocabularies, indices, strict=True)
-        ],
-        profiles,
+        modes, values, known, squares, profiles, weights @ weights, are_counts
     )
 
 
@@ -141,5 +176,81 @@ def add(first: Counts, second: Counts) -> Counts:
         first.columns,
         [left.joined(right, f"Column {name!r}") for name, left, right in values],
         list(map(operator.add, first.known, second.known)),
-        {pair: own + second.profiles[pair] for pair, own in first.profiles.items()},
+        list(map(operator.add, first.squares, second.squares)),
+        {pair: sums + second.profiles[pair] for pair, sums in first.profiles.items()},
+        first.sum_of_squares + second.sum_of_squares,
+        first.are_counts and second.are_counts,
     )
+
+
+def _count_table(clusters: TableClusters, table: Table, weighted: bool) -> Counts:
+    return table.reduce(partial(count, clusters, weighted), add)
+
+
+def _are_counts(clusters: TableClusters, part: Part) -> bool:
+    """Tell whether the weights are whole, and each row has a combination of its own."""
+    if not len(part.weights) or (part.weights % 1).any():
+        return not len(part.weights)
+    # Bins join combinations that were counted apart.
+    cells = [column.keys(None).codes + 1 for column in part.columns]
+    _, is_first = sort_cells(cells, [int(codes.max()) + 1 for codes in cells])
+    return bool(is_first.all())
+
+
+def _by_role(
+    clusters: TableClusters, counts: Counts, blocks: dict[Pair, sp.csr_array]
+) -> Census:
+    layout, values, known, squares = clusters.layout, {}, {}, {}
+    for modes in layout.roles:
+        joined = share([counts.values[mode] for mode in modes], layout.names(modes))
+        values[modes[0]] = joined._replace(weights=joined.weights / len(modes))
+        known[modes[0]] = np.mean([counts.known[mode] for mode in modes], axis=0)
+        squares[modes[0]] = np.mean([counts.squares[mode] for mode in modes], axis=0)
+    n_rows, total = counts.values[0].n_rows.sum(), counts.values[0].weights.sum()
+    return Census(
+        int(n_rows),
+        float(total),
+        counts.sum_of_squares / (total or 1),
+        counts.are_counts,
+        values,
+        known,
+        squares,
+        blocks,
+        counts.profiles,
+    )
+
+
+def _stored_profiles(
+    clusters: TableClusters, kept: dict[str, Any]
+) -> dict[Pair, sp.csr_array]:
+    profiles = {}
+    if not kept:
+        for a, b in _pairs(clusters, both_ways=True):
+            matrix = profiles_by_cluster(
+                clusters.model.profiles, (a, b), clusters.labels
+            )
+            n_rows = clusters.value_rows[a][: len(clusters.labels[a])]  # type: ignore[index]
+            if matrix is not None:
+                profiles[a, b] = sp.csr_array(sp.diags_array(1.0 * n_rows) @ matrix)
+    for stored in kept.get("profiles", ()):
+        a, b = stored["modes"]
+        shape = len(clusters.labels[a]), clusters.counts[b]
+        profiles[a, b] = sp.csr_array((stored["values"], stored["coords"]), shape)
+    return profiles
+
+
+def _pairs(clusters: TableClusters, both_ways: bool = False) -> list[Pair]:
+    """List the pairs of columns to compare, without their mirror images."""
+    layout, pairs = clusters.layout, sorted(strongest_pairs(clusters))
+    if not both_ways:
+        return pairs
+    are_mirrored = [layout.symmetric and b in layout.group_of(a) for a, b in pairs]
+    return pairs + [
+        (b, a) for (a, b), skip in zip(pairs, are_mirrored, strict=True) if not skip
+    ]
+
+
+def _images(clusters: TableClusters, a: int, b: int) -> list[Pair]:
+    """List a pair of columns with its mirror images."""
+    roles = {mode: modes for modes in clusters.layout.roles for mode in modes}
+    return [(i, j) for i, j in product(roles[a], roles[b]) if i != j]

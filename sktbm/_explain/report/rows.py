@@ -9,7 +9,9 @@ from sktbm._algorithms.table_clusters import TableClusters
 from sktbm._algorithms.table_clusters.rows import blocks_of
 from sktbm._explain.changes import census
 from sktbm._explain.labels import Texts
+from sktbm._explain.report.rare import MOST_RARE, Rare, find_rare
 from sktbm._explain.report.unusual import MOST_ROWS, Unusual, find_unusual
+from sktbm._explain.surprises import read_cells
 from sktbm._table.bins import Bins
 from sktbm._table.parts import Part, Table, itemwise
 from sktbm._table.vocabulary import positions
@@ -43,6 +45,7 @@ class Findings(NamedTuple):
     totals: np.ndarray
     activity: dict[tuple[int, int], np.ndarray]
     unusual: list[Unusual]
+    rare: list[Rare]
     counts: census.Counts
 
 
@@ -116,16 +119,24 @@ def _examine(
             sums = np.bincount(at, weights[has_time], shape[0] * shape[1])
             activity[time, mode] = sums.reshape(shape)
 
-    unusual = find_unusual(clusters, cells, texts, part)
-    counts = census.count(clusters, part)
-    return Findings(np.array(totals, dtype=np.float64), activity, unusual, counts)
+    cells = read_cells(clusters, part)
+    return Findings(
+        np.array(totals, dtype=np.float64),
+        activity,
+        find_unusual(clusters, cells, texts, part),
+        find_rare(clusters, cells, texts, part),
+        census.count(clusters, False, part),
+    )
 
 
 def _join(first: Findings, second: Findings) -> Findings:
-    later = [own._replace(at=int(first.totals[0]) + own.at) for own in second.unusual]
+    offset = int(first.totals[0])
+    unusual = [row._replace(at=offset + row.at) for row in second.unusual]
+    rare = [row._replace(at=offset + row.at) for row in second.rare]
     return Findings(
         first.totals + second.totals,
         {key: own + second.activity[key] for key, own in first.activity.items()},
-        sorted(first.unusual + later)[:MOST_ROWS],
+        sorted(first.unusual + unusual)[:MOST_ROWS],
+        sorted(first.rare + rare)[:MOST_RARE],
         census.add(first.counts, second.counts),
     )

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._explain.changes import Change, census, find_changes
+from sktbm._explain.changes import census, find_changes
+from sktbm._explain.changes.change import Change
 from sktbm._explain.labels import Texts
 from sktbm._explain.relations import (
     Partner,
@@ -173,9 +174,14 @@ class Sections:
 
     def values_behind(self, change: Change) -> str:
         """Name the values of a change, by their labels if the model knows them."""
-        return change.values(
-            None if change.kind == "new" else self.texts.get(change.mode)
+        texts, known = (
+            self.texts.get(change.mode),
+            self.clusters.vocabularies[change.mode],
         )
+        if texts and change.vocabulary is not known:
+            indices = known.find(change.vocabulary, "", warn=False).tolist()
+            texts = {at: texts[i] for at, i in enumerate(indices) if i in texts}
+        return change.values(texts)
 
     def _kind(self, modes: Any) -> tuple[tuple[int, ...], ...]:
         return tuple(sorted(map(self.layout.group_of, modes)))

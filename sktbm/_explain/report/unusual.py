@@ -1,7 +1,7 @@
 """The most unusual rows, as `explain` finds them, gathered by their reasons."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Unusual(NamedTuple):
     at: int
     # The mode at fault, and its partner, each with its cluster.
     clash: tuple[tuple[int, int], ...]
-    values: list[Any]
+    values: list[str]
     usual: str
 
 
@@ -51,21 +51,34 @@ def find_unusual(
     rows = rows[np.argsort(-verdicts.surprises[rows], kind="stable")[:MOST_ROWS]]
     if not len(rows):
         return []
+    values = shown_values(cells, rows, texts, part)
     verdicts, cells = Verdicts(*(v[rows] for v in verdicts)), [at[rows] for at in cells]
     usual, codes = find_usual(clusters, cells, verdicts, texts)
-    columns = [c for c in (*part.layout.modes, part.layout.values) if c is not None]
-    values = [take(part.table, column, rows) for column in columns]
-    for mode, shown in texts.items():
-        values[mode] = list(map(shown.get, cells[mode], values[mode]))
     return [
         Unusual(
             -surprise,
             int(rows[place]),
             tuple((int(m), int(clusters.labels[m][cells[m][place]])) for m in modes),
-            [column[place] for column in values],
+            values[place],
             usual[max(codes[place], 0)],
         )
         for place, (surprise, *modes) in enumerate(zip(*verdicts, strict=True))
+    ]
+
+
+def shown_values(
+    cells: Sequence[np.ndarray], rows: np.ndarray, texts: Texts, part: Part
+) -> list[list[str]]:
+    """Write out some rows of a part, each with its weight last."""
+    if not len(rows):
+        return []
+    names = [c for c in (*part.layout.modes, part.layout.values) if c is not None]
+    columns = [take(part.table, name, rows) for name in names]
+    for mode, shown in texts.items():
+        columns[mode] = list(map(shown.get, cells[mode][rows], columns[mode]))
+    return [
+        [shorten(spell(value), _LONGEST_VALUE) for value in row]
+        for row in zip(*columns, strict=True)
     ]
 
 
@@ -86,7 +99,7 @@ def group_unusual(
         shown = [
             (
                 row.at,
-                [shorten(spell(row.values[at]), _LONGEST_VALUE) for at in places],
+                [row.values[at] for at in places],
                 row.usual,
             )
             for row in rows[:_ROWS_EACH]
