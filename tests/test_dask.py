@@ -38,7 +38,7 @@ from sktbm._tensor.on_dask import tensor as dask_tensor
 from sktbm._tensor.threads import count_threads
 from sktbm.datasets import make_tensor_block_model
 from sktbm.io import LazyTensor, from_frame, read_tns, write_tns
-from tests.estimators.catalogue import each_estimator, make
+from tests.estimators.catalogue import each_but_the_imputer, each_paper_clusterer, make
 from tests.reference import DIAGONAL, accuracy, add_hubs, take
 
 MODES = ["user", "item", "hour"]
@@ -108,7 +108,7 @@ def assert_same_fit(actual, expected):
             assert_allclose(getattr(actual, name), getattr(expected, name), atol=1e-6)
 
 
-@each_estimator
+@each_but_the_imputer
 @pytest.mark.usefixtures("each_scheduler")
 def test_fit_and_new_slices_equal_those_in_memory(kind, X):
     train = take(X, range(50))
@@ -124,6 +124,12 @@ def test_shared_columns_may_stay_on_the_workers(X):
         model = make(HollowSVD, mode=1).fit(as_lazy(X))
         assert model.score(as_lazy(X)) == pytest.approx(expected.score(X))
     assert_same_fit(model, expected)
+
+
+@each_paper_clusterer
+def test_normalizing_equals_that_in_memory(kind, X):
+    model = make(kind, normalize=True).fit(as_lazy(X))
+    assert_same_fit(model, make(kind, normalize=True).fit(X))
 
 
 def test_the_aggregate_may_stay_on_the_workers(X):

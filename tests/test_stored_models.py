@@ -56,6 +56,7 @@ def test_stored_models_give_their_old_results(path):
     assert pairs
     for model, expected in pairs:
         assert_old_results(model, results(model, X), expected)
+        assert not model.get_params().get("normalize")
 
 
 @pytest.mark.parametrize("place", range(4))
@@ -133,6 +134,9 @@ def test_stored_table_models_give_their_old_results(path):
         if path.name < "tables_0.5":
             # Their `members(column, frame)` disagreed with `members(column)`.
             expected = {k: v for k, v in expected.items() if not k.startswith("2, ")}
+        if path.name < "tables_0.6":
+            # Their `compare` missed changes, and listed others more than once.
+            expected = {k: v for k, v in expected.items() if not k.startswith("4, ")}
         assert_old_results(model, found, expected)
         assert share_kept(model, "a", pd.DataFrame(columns)) > 0.95
         page = model.report(pd.DataFrame(columns))._repr_html_()

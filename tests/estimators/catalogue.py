@@ -12,10 +12,13 @@ ESTIMATORS = [
     for kind in (getattr(sktbm, name) for name in sktbm.__all__)
     if isinstance(kind, type) and issubclass(kind, TensorEstimator)
 ]
+# These take negative values and lazy input, and refuse NaN.
+OF_WHOLE_TENSORS = [kind for kind in ESTIMATORS if kind is not sktbm.TensorImputer]
 CLUSTERERS = [kind for kind in ESTIMATORS if issubclass(kind, ClusterMixin)]
 PAPER = [sktbm.HollowSVD, sktbm.VanillaSVD, sktbm.AggregateSVD, sktbm.HSC]
 
 each_estimator = pytest.mark.parametrize("kind", ESTIMATORS)
+each_but_the_imputer = pytest.mark.parametrize("kind", OF_WHOLE_TENSORS)
 each_clusterer = pytest.mark.parametrize("kind", CLUSTERERS)
 each_paper_clusterer = pytest.mark.parametrize("kind", PAPER)
 each_output_check = pytest.mark.parametrize(

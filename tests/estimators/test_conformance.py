@@ -16,7 +16,14 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks, estimator_html_repr
 
-from sktbm import HSC, Aggregator, GramEmbedding, TensorBlockModel, Trimmer
+from sktbm import (
+    HSC,
+    Aggregator,
+    GramEmbedding,
+    TensorBlockModel,
+    TensorImputer,
+    Trimmer,
+)
 from tests.estimators.catalogue import (
     ESTIMATORS,
     each_estimator,
@@ -26,8 +33,8 @@ from tests.estimators.catalogue import (
 )
 from tests.reference import accuracy
 
-TRANSFORMERS = [Trimmer, GramEmbedding, Aggregator, TensorBlockModel]
-VARIANTS = [HSC(init="hollow"), GramEmbedding(normalize=True)]
+TRANSFORMERS = [Trimmer, GramEmbedding, Aggregator, TensorBlockModel, TensorImputer]
+VARIANTS = [HSC(init="hollow", normalize=True), GramEmbedding(normalize=True)]
 
 
 # The checks fit tiny, structureless arrays, about which we rightly warn.
@@ -65,8 +72,8 @@ def test_fitted_models_survive_storage(kind, easy, tmp_path):
 @each_estimator
 def test_a_failed_fit_leaves_no_half_model(kind, easy):
     model = make(kind).fit(easy[0])
-    with pytest.raises(ValueError, match="NaN"):
-        model.fit([[np.nan, 1], [1, 1]])
+    with pytest.raises(ValueError, match="infinity"):
+        model.fit([[np.inf, 1], [1, 1]])
     with pytest.raises(NotFittedError):
         output(model, easy[0])
 
@@ -82,7 +89,7 @@ def test_pipeline_with_memory_and_pandas_output(easy, tmp_path):
     assert list(embedding) == list(pipeline[:-1].get_feature_names_out())
 
 
-@pytest.mark.parametrize("kind", [Trimmer, Aggregator])
+@pytest.mark.parametrize("kind", [Trimmer, Aggregator, TensorImputer])
 @pytest.mark.parametrize(
     ("convert", "shape", "expected"),
     [

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 import sparse
 
-from sktbm import HSC, AggregateSVD, Aggregator
+from sktbm import HSC, AggregateSVD, Aggregator, TensorImputer
 from sktbm._tensor.export import make_coo
 from tests.estimators.catalogue import (
     ESTIMATORS,
@@ -66,6 +66,9 @@ BAD_PARAMETERS = {
 @each_estimator
 @pytest.mark.parametrize(("X", "message"), BAD_TENSORS)
 def test_bad_tensor(kind, X, message):
+    if kind is TensorImputer and message in ("NaN", "masked"):
+        assert np.isfinite(make(kind).fit_transform(X)).all()
+        return
     with pytest.raises((ValueError, TypeError), match=message):
         make(kind).fit(X)
 
@@ -98,7 +101,9 @@ def test_cutting_the_wrong_axis_shows_how_to_move_it(kind, easy):
         model.score(np.ones((5, 24, 20)))
 
 
-@pytest.mark.parametrize("kind", [k for k in ESTIMATORS if k is not Aggregator])
+@pytest.mark.parametrize(
+    "kind", [k for k in ESTIMATORS if k not in (Aggregator, TensorImputer)]
+)
 def test_a_vast_mode_is_refused(kind):
     with pytest.raises(ValueError, match=r"1,000,000,000,000 .*GiB.*limit of 8 GiB"):
         make(kind).fit(make_coo(CELLS, np.ones(2), (10**12, 2)))

@@ -1,5 +1,6 @@
 """The estimators against the paper's formulas, written out densely."""
 
+import math
 from contextlib import nullcontext
 
 import numpy as np
@@ -18,6 +19,7 @@ from sktbm import (
     VanillaSVD,
 )
 from tests import reference
+from tests.estimators.catalogue import each_paper_clusterer, make
 from tests.reference import assert_same_geometry, leading, unfolding
 
 SHAPES = [(12, 15), (9, 8, 10), (7, 6, 8, 6), (230, 210)]
@@ -142,13 +144,14 @@ def test_score_is_modularity(kind, signed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_pipeline_identities(seed):
+@pytest.mark.parametrize("normalize", [False, True])
+def test_pipeline_identities(seed, normalize):
     array = reference.random_tensor((60, 9, 8), seed)
     train, new = array[:45], array[45:]
-    options = {"random_state": seed}
+    options = {"random_state": seed, "normalize": normalize}
 
     def stages(*steps, **embedding):
-        kmeans = KMeans(3, n_init=10, **options)
+        kmeans = KMeans(3, n_init=10, random_state=seed)
         return make_pipeline(*steps, GramEmbedding(3, **embedding, **options), kmeans)
 
     pairs = [
@@ -162,3 +165,68 @@ def test_pipeline_identities(seed):
     assert_array_equal(
         corollary.fit_predict(array), HollowSVD(3, **options).fit_predict(array.sum(2))
     )
+
+
+def degree_weights(degrees):
+    return (degrees + degrees.mean()) ** -0.5
+
+
+def directions(points):
+    norms = np.linalg.norm(points, axis=1, keepdims=True)
+    return points / np.where(norms > 1e-9, norms, np.inf)
+
+
+@each_case
+@pytest.mark.parametrize("kind", [HollowSVD, VanillaSVD])
+def test_normalized_gram_clusterers(kind, shape, mode):
+    array = reference.random_tensor(shape, 1)
+    model = make(kind, n_clusters=3, mode=mode, trim_constant=1.4, normalize=True)
+    model.fit(array)
+    matrix, gram = unfolding(array, mode), lambda Y: Y @ Y.T
+    if kind is HollowSVD:
+        matrix, gram = matrix * ~model.trimmed_[:, None], reference.hollow_gram
+    weights = degree_weights(gram(np.abs(matrix)).sum(axis=1))
+    values, vectors = leading(gram(matrix) * np.outer(weights, weights), 3)
+    assert_allclose(model.eigenvalues_, values)
+    assert_same_geometry(model.embedding_, directions(vectors * values))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_normalized_aggregate_svd(shape):
+    array = np.abs(reference.random_tensor(shape, 3)) + 0.01
+    matrix = array.sum(axis=tuple(range(2, len(shape))))
+    matrix = matrix * np.outer(*(degree_weights(matrix.sum(axis)) for axis in (1, 0)))
+    left, values, _ = np.linalg.svd(matrix)
+    model = AggregateSVD(3, trim_constant=None, normalize=True).fit(array)
+    assert_same_geometry(model.embedding_, directions(left[:, :3] * values[:3]))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_normalized_hsc(shape):
+    array = reference.random_tensor(shape, 4)
+    weights, bases = [], []
+    for mode in range(len(shape)):
+        Y = unfolding(array, mode)
+        weights.append(degree_weights((np.abs(Y) @ np.abs(Y).T).sum(axis=1)))
+        bases.append(leading(Y @ Y.T * np.outer(weights[-1], weights[-1]), 3)[1])
+    scaled = array * math.prod(np.ix_(*weights))
+    for mode in [*range(1, len(shape)), 0]:
+        bases[mode] = np.linalg.svd(reference.contraction(scaled, bases, mode))[0][
+            :, :3
+        ]
+    rows = bases[0] @ bases[0].T @ reference.contraction(scaled, bases, 0)
+    assert_same_geometry(HSC(3, normalize=True).fit(array).embedding_, directions(rows))
+
+
+@each_paper_clusterer
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+@pytest.mark.parametrize("seed", range(2))
+def test_normalizing_recovers_uneven_slices_and_places_new_ones(kind, scale, seed):
+    rng, truth = np.random.default_rng(seed), np.arange(300) % 2
+    core = reference.DIAGONAL if kind is AggregateSVD else reference.PARITY
+    means = core[np.ix_(truth, truth[:40], truth[:40])] * rng.uniform(
+        0.03, 0.3, (300, 1, 1)
+    )
+    array = scale * rng.poisson(means)
+    model = make(kind, normalize=True).fit(array[:200])
+    assert reference.accuracy(truth, model.predict(array)) > 0.98

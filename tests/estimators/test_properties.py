@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sktbm import HollowSVD
 from sktbm._tensor.export import make_coo
 from tests import reference
-from tests.estimators.catalogue import each_estimator, make, output
+from tests.estimators.catalogue import each_but_the_imputer, make, output
 
 # Most drawn tensors are degenerate, and are warned about.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -45,7 +45,7 @@ def test_trimming_does_not_depend_on_the_scale(array, scale):
     assert_array_equal(fit(array * scale, 0).trimmed_, fit(array, 0).trimmed_)
 
 
-@each_estimator
+@each_but_the_imputer
 @given(st.lists(st.tuples(*[st.integers(0, 3)] * 3, st.integers(-3, 3)), min_size=1))
 def test_the_callers_arrays_are_never_written_to(kind, entries):
     table = np.array(entries).T.copy()

@@ -31,6 +31,7 @@ def test_advice_matches_what_recovers_the_clusters(
         return accuracy(labels[0], found) >= 0.9
 
     assert diagnose(X).estimator == advised
+    assert ("normalize=True" in diagnose(X).advice) == uneven
     assert advised is None or recovers(advised)
     assert failing is None or not recovers(failing)
 

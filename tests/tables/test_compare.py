@@ -4,9 +4,12 @@ from importlib.metadata import distribution
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
+from tests.tables import drift, sweep
 from tests.tables.shop import as_pandas, each_library, fit, network, shop
 from tests.tables.test_findings import words
 from tests.tables.test_report import Parsed
@@ -20,6 +23,7 @@ FIELDS = [
     "partner_cluster",
     "before",
     "after",
+    "moved_to",
 ]
 
 
@@ -70,8 +74,11 @@ def test_the_figures_are_those_of_a_groupby(table, model):
         pd.DataFrame(model.transform(own), columns=model.columns)
         for own in (table, later)
     ]
-    assert set(found.change) == {"share", "lift"}
-    for row in found.itertuples():
+    assert set(found.change) >= {"value", "share", "lift"}
+    for row in found.query("change == 'value'").itertuples():
+        shares = [(rows[row.column] == row.value).mean() for rows in (table, later)]
+        assert [row.before, row.after] == pytest.approx(shares)
+    for row in found.query("change in ('share', 'lift')").itertuples():
         for labels, figure in zip(both, (row.before, row.after), strict=True):
             is_in = labels[row.column] == row.cluster
             expected = is_in.mean()
@@ -144,9 +151,11 @@ def test_every_library_gives_the_same(table, model, convert):
     later = switched().query("user > 0")
     found = fit(convert(table)).compare(convert(later))
     assert_frame_equal(
-        as_pandas(found).astype({"cluster": float, "partner_cluster": float}),
+        as_pandas(found).astype(
+            dict.fromkeys(["cluster", "partner_cluster", "moved_to"], float)
+        ),
         as_pandas(model.compare(later)).astype(
-            {"cluster": float, "partner_cluster": float}
+            dict.fromkeys(["cluster", "partner_cluster", "moved_to"], float)
         ),
         check_dtype=False,
     )
@@ -176,3 +185,103 @@ def test_the_report_says_what_changed_and_which_rows_a_share_is_of(table, model)
         )
     shuffled = table.assign(user=table.user.sample(frac=1, random_state=0).to_numpy())
     assert "as often as by chance, mostly through" in words(model.report(shuffled))
+
+
+def plain(seed, n_rows=12_000, n_users=400, n_items=120):
+    recipe = sweep.Recipe(n_rows, n_users, n_items, 4, 0.8)
+    return sweep.events(np.random.default_rng(seed), recipe)
+
+
+def test_a_slice_of_the_random_pairs():
+    trials = [drift.trial(seed) for seed in range(500, 515)]
+    alarms = [changes for changes, _ in trials if len(changes)]
+    assert len(alarms) <= 2, alarms
+    missed = [kind for _, found in trials for kind in found if not found[kind]]
+    assert len(missed) <= 0.15 * sum(len(found) for _, found in trials), missed
+
+
+@pytest.mark.parametrize("rare", ["error", None])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_value_in_a_column_without_clusters(rare, seed):
+    def month(number, share):
+        rng = np.random.default_rng([seed, number])
+        status = pd.Series(rng.choice(["ok", "moved"], 12_000), dtype=object)
+        return plain(number).assign(
+            status=status.mask(rng.random(12_000) < share, rare)
+        )
+
+    model = fit(month(0, 0.02), None)
+    assert model.compare(month(1, 0.02)).empty
+    (row,) = model.compare(month(1, 0.5)).itertuples()
+    assert (row.change, row.column, row.value) == (
+        "value",
+        "status",
+        rare or "(missing)",
+    )
+    assert (row.before, row.after) == pytest.approx((0.02, 0.5), abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_users_who_swap_tastes_are_all_that_moved(seed):
+    model, later = fit(plain(seed), None), plain(seed + 10)
+    cluster = model.members("user").set_index("user")["cluster"]
+    found = model.compare(later.replace({"user": {100: 201, 201: 100}}))
+    assert set(
+        zip(found.change, found.value, found.cluster, found.moved_to, strict=True)
+    ) == {
+        ("moved", "100", cluster[100], cluster[201]),
+        ("moved", "201", cluster[201], cluster[100]),
+    }
+    shares = [(later.user == user).mean() for user in (100, 201)]
+    assert sorted(found.after) == pytest.approx(sorted(shares))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_counted_rows_give_the_changes_of_the_rows_written_out(seed):
+    before, after = plain(seed, 40_000, 40, 20), plain(9, 40_000, 40, 20)
+    after = pd.concat([after, after[after.item % 4 == 0], after[after.user == 1]])
+    model = fit(before.value_counts().reset_index(), None, values="count")
+    found = model.compare(after.value_counts().reset_index(), weighted=True)
+    assert {"share", "value"} <= set(found.change)
+    assert_frame_equal(found, model.compare(after, before))
+
+
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_skewed_amounts_seldom_alarm(is_whole):
+    def month(seed):
+        amounts = np.random.default_rng(seed).lognormal(3, 1.5, 12_000)
+        return plain(seed).assign(paid=np.ceil(amounts) if is_whole else amounts)
+
+    model = fit(month(0), None, values="paid")
+    assert (
+        sum(len(model.compare(month(s), weighted=True)) > 0 for s in range(1, 21)) <= 2
+    )
+    later = month(1).eval("paid = paid * (1 + 3 * (item % 4 == 0))")
+    assert "share" in set(model.compare(later, weighted=True).change)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_change_of_thousands_of_values_is_told_in_a_few_rows(seed):
+    before, later = plain(seed, 100_000, 4000), plain(9, 100_000, 4000)
+    model, rng = fit(before, None), np.random.default_rng(seed)
+    is_kept = rng.random(4000) < 0.5
+    found = model.compare(later[is_kept[later.user]])
+    assert found[["change", "column"]].to_numpy().tolist() == [["gone", "user"]]
+    weights = rng.lognormal(0, 1.5, 4000)[later.user]
+    found = model.compare(
+        later.sample(frac=1, replace=True, weights=weights, random_state=0)
+    )
+    assert 0 < len(found) <= 20
+    assert found.column[0] == "user"
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_the_schema_does_not_depend_on_what_is_listed(convert):
+    model, later = fit(convert(plain(0)), None), plain(1)
+    frames = later, later[later.item > 0], later.replace({"user": {0: 1, 1: 0}})
+    found = [model.compare(convert(frame.reset_index(drop=True))) for frame in frames]
+    assert [len(changes) > 0 for changes in found] == [False, True, True]
+    schemas = [
+        str(getattr(changes, "schema", None) or changes.dtypes) for changes in found
+    ]
+    assert len(set(schemas)) == 1

@@ -204,3 +204,24 @@ def test_in_a_small_table_values_lean_on_their_clusters(seed):
     table = hard.events(np.random.default_rng(seed), 5000, 100, 100, 0.8)
     found = fit(table[:4000], None).explain(table[4000:])
     assert roc_auc_score(found.user % 4 != found.item % 4, found.surprise) > 0.99
+
+
+def test_an_amount_far_outside_the_training_range_is_new(table):
+    rng = np.random.default_rng(0)
+    priced = table.assign(price=rng.normal(10 + 5 * (table.user % 3), 1.5))
+    model = fit(priced, ["user", "item", "price"])
+    rows = priced.iloc[[0] * 5].assign(price=[15, 30, 2.5e6, -1e4, np.inf])
+    found = model.explain(rows)
+    assert (found.rarest_share == 0).tolist() == [False, False, True, True, True]
+    assert set(found.rarest[2:]) == {"price"}
+
+
+def test_rare_values_that_agree_are_shown_as_the_rarest_rows(table):
+    rows = table[["user", "item"]].astype(str)
+    probes = pd.DataFrame(
+        {"user": [f"scanner{n % 5}" for n in range(10)], "item": "/x"}
+    )
+    model = fit(both := pd.concat([rows, probes], ignore_index=True), None)
+    rarest = model.report(both)._html.split("<h2>The rarest rows")[1]
+    assert rarest.count("/x") == 10
+    assert "The rarest rows" not in model.report(rows)._html

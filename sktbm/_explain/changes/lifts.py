@@ -169,7 +169,5 @@ def _optimism(
         )
         rates = Rate(by_chance + blocks[cells[0], cells[1]], 2 * sizes).share
         errors = (np.bincount(labels, np.sqrt(n_rows)) / totals)[at]
-        shifts += (
-            2 * sizes * errors * np.sqrt(max(excess, 0) * rates * abs(1 - rates))
-        )
+        shifts += 2 * sizes * errors * np.sqrt(max(excess, 0) * rates * abs(1 - rates))
     return shifts
