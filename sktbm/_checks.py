@@ -150,7 +150,7 @@ def check_memory(n_numbers: float, what: str, advice: str) -> None:
     needed = min(n_numbers, 1e300) * 8 / 2**30
     if needed > limit:
         raise ValueError(
-            f"{what} would need {needed:,.1f} GiB of memory, above the limit of "
+            f"{what} would need {needed:,.{1 if needed >= 1 else 3}f} GiB of memory, above the limit of "
             f"{limit:g} GiB. {advice} The environment variable {_LIMIT_VARIABLE} "
             "sets the limit."
         )

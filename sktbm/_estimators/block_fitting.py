@@ -92,7 +92,7 @@ def warn_about(
         )
     if by_max_clusters:
         messages.append(
-            f"The search stopped at max_clusters={settings.max_clusters} in "
+            f"Clusters were joined down to max_clusters={settings.max_clusters} in "
             f"{name(by_max_clusters)}, where the data support more clusters. Raise "
             "max_clusters, or give those counts in n_clusters."
         )

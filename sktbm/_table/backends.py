@@ -55,6 +55,11 @@ def column_names(frame: Any) -> list[Hashable]:
     raise not_a_table(frame)
 
 
+def as_python(value: Any) -> Any:
+    """Unwrap a value that was taken from a PyArrow column."""
+    return value.as_py() if hasattr(value, "as_py") else value
+
+
 def collect(frame: Any, columns: list[Hashable]) -> Any:
     """Compute the given columns of a lazy table; return any other as it is."""
     pl = sys.modules.get("polars")

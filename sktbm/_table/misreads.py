@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._table.choice import NEARLY_ALL, ambiguity, likely_forms, outnumbers_bins
+from sktbm._table.column_names import names_a_time, names_an_id
 from sktbm._table.column_stats import MOST_BINS, ColumnStats
 from sktbm._table.time_text import LOOSE, find_odd, forms_of, read_text
 from sktbm._text import counted, spell
@@ -30,10 +31,6 @@ _FIRST_DAY, _LAST_DAY = 7305, 29_220
 _PER_DAY = {unit: 86_400 * 1000**at for at, unit in enumerate(["s", "ms", "us", "ns"])}
 # Spreadsheets count days from 1899-12-30.
 _SERIAL_OF_1970 = 25_569
-_NAMES_A_TIME = re.compile(
-    r"time|date|datum|stamp|epoch|when|created|(^|[\W_])(ts?|day|at|on)$", re.IGNORECASE
-)
-_NAMES_AN_ID = re.compile(r"(?i:(^|[\W_])(id|no|key|code|number))$|[a-z]I[dD]$")
 
 
 def reading_warning(keys: np.ndarray, n_rows: np.ndarray, is_label: bool) -> str | None:
@@ -65,13 +62,9 @@ def time_warning(name: Hashable, numbers: np.ndarray) -> str | None:
     if numbers.dtype.kind in "OU":
         # They may have been read as text, or come from a database as decimals.
         numbers, column = _as_numbers(numbers), "pandas.to_numeric(column)"
-    if (
-        len(numbers) < 2
-        or numbers.dtype.kind not in "iuf"
-        or _NAMES_AN_ID.search(str(name))
-    ):
+    if len(numbers) < 2 or numbers.dtype.kind not in "iuf" or names_an_id(name):
         return None
-    is_named, numbers = _NAMES_A_TIME.search(str(name)), numbers.astype(np.float64)
+    is_named, numbers = names_a_time(name), numbers.astype(np.float64)
     # A few may stand for an unknown time, as 0 does.
     ends = np.quantile(numbers, [0.05, 0.95], method="nearest")
 

@@ -62,6 +62,9 @@ def with_columns(
         frame = import_extra("pandas", "pandas").DataFrame(frame.array, copy=True)
     library, taken = library_of(frame), column_names(frame)
     module, added = import_extra(library, library), {}
+    n_levels = frame.columns.nlevels if library == "pandas" else 1
+    if n_levels > 1:
+        taken = frame.columns.get_level_values(0).tolist()
     for name, column in columns.items():
         if isinstance(column, Factorized):
             keys, codes = np.append(column.keys[:1], column.keys), column.codes + 1
@@ -71,9 +74,17 @@ def with_columns(
             series = _make_series(column, np.zeros(len(column), bool), module)
         added[own_name(name, taken)] = series
     if library == "polars":
-        return frame.hstack([own.alias(name) for name, own in added.items()])
+        return frame.hstack([series.alias(name) for name, series in added.items()])
     if library == "pandas":
-        return frame.assign(**{name: own.array for name, own in added.items()})
+        arrays = {name: series.array for name, series in added.items()}
+        if n_levels == 1:
+            return frame.assign(**arrays)
+        appended = module.DataFrame(arrays, frame.index)
+        keys = [(name, *[""] * (n_levels - 1)) for name in arrays]
+        appended.columns = module.MultiIndex.from_tuples(
+            keys, names=frame.columns.names
+        )
+        return module.concat([frame, appended], axis=1)
     for name, series in added.items():
         frame = frame.append_column(name, series)
     return frame

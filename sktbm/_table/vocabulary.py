@@ -5,12 +5,13 @@ import operator
 from bisect import bisect_left
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktbm._table.backends import ArrayTable
+from sktbm._table.backends import ArrayTable, as_python
 from sktbm._table.bins import Bins, check_rule, is_same_rule, length_of
 from sktbm._table.choice import NEARLY_ALL, choose_bins
 from sktbm._table.column_stats import ColumnStats
@@ -91,9 +92,9 @@ class Vocabulary(NamedTuple):
 
     def index_of(self, value: Any, name: Hashable) -> int:
         """Find one value of the column `name`, or a bin by what stands for it."""
-        if self.bins and isinstance(value, str):
-            with suppress(ValueError):
-                return self.values().tolist().index(value)
+        value = as_python(value)
+        if self.bins and (index := self._listed_as(value)) is not None:
+            return index
         found = self.size
         # A value of another type is as unknown as any.
         with suppress(TypeError, ValueError):
@@ -112,6 +113,20 @@ class Vocabulary(NamedTuple):
                 "its rows, use embedding(column, frame)."
             )
         return found
+
+    def _listed_as(self, value: Any) -> int | None:
+        """Find a bin by its name, or by its start on the local clock."""
+        listed = self.values()
+        if listed.dtype.kind == "M":
+            if not isinstance(value, date | np.datetime64) or getattr(
+                value, "tzinfo", None
+            ):
+                return None
+            value = np.datetime64(value, "us")
+        elif not isinstance(value, str):
+            return None
+        matches = np.flatnonzero((listed == value).filled(False))
+        return int(matches[0]) if len(matches) else None
 
     def _indices(
         self, keys: np.ndarray, name: Hashable, warn: Callable[[str], Any]

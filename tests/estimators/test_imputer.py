@@ -113,7 +113,7 @@ def test_every_way_to_mark_a_gap_gives_the_same(convert):
     assert_array_equal(
         found.todense() if hasattr(found, "todense") else found, impute(X)
     )
-    with pytest.raises(ValueError, match="TensorImputer.*zeros assumes"):
+    with pytest.raises(ValueError, match=r"TensorImputer.*zeros assumes"):
         HollowSVD().fit(given)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sktbm._algorithms.block_model.memberships import likeliest_of
 from sktbm._algorithms.fit_block_model import fetched
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._checks import check_memory
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, count_columns, positions, share
 from sktbm._tensor import Tensor, as_tensor
@@ -20,6 +21,11 @@ def embed(
     """Give the values that a table has in `mode`, and their coordinates."""
     width = clusters.embedding(mode).coordinates.shape[1]
     found, slices = _read_slices(clusters, table, mode, n_jobs)
+    check_memory(
+        found.size * width,
+        f"Embedding {found.size:,} values",
+        "Pass the rows of fewer values at a time.",
+    )
     coordinates = clusters.model.embed(slices) if slices else np.empty((0, width))
     return found, coordinates.astype(np.float32)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._checks import check_memory
 from sktbm._table.parts import Part
 from sktbm._table.vocabulary import positions
 
@@ -41,6 +42,11 @@ def coordinates(clusters: TableClusters, part: Part) -> np.ndarray:
     """Give each row's embedded values side by side, with zeros for an unseen one."""
     embeddings = [clusters.embedding(mode) for mode in range(len(clusters.counts))]
     ends = np.cumsum([0, *(found.coordinates.shape[1] for found in embeddings)])
+    check_memory(
+        len(part.table) * ends[-1] / 2,
+        f"Embedding {len(part.table):,} rows in {ends[-1]} columns",
+        "Transform fewer rows at a time, or pass a Dask frame.",
+    )
     rows = np.empty((len(part.table), ends[-1]), np.float32)
     for mode, indices in enumerate(positions(clusters.vocabularies, part)):
         rows[:, ends[mode] : ends[mode + 1]] = embeddings[mode].at(indices)

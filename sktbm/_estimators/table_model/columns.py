@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sktbm._algorithms.table_clusters import TableClusters
+from sktbm._table.amounts import amount_warning
 from sktbm._table.backends import column_names, is_categorical, take
 from sktbm._table.bins import Bins
 from sktbm._table.choice import NEARLY_ALL
@@ -161,12 +162,19 @@ def _find_fault(
     is_kept = seen.bins is None and not has_rule
     if is_kept and (message := reading_warning(seen.keys, seen.n_rows[:-1], is_label)):
         return message
+    if (
+        is_kept
+        and not is_label
+        and (message := amount_warning(name, seen.keys, seen.n_rows[:-1]))
+    ):
+        return message
     if seen.is_nearly_unique and not are_things:
         return (
             f"has a new value in nearly every row: {seen.size:,} in "
             f"{counted(int(seen.n_rows.sum()), 'row')}. Values are grouped by the rows "
             "that they recur in, so leave it out of columns, or coarsen it, as with "
-            "bins."
+            "bins. If each row is a thing to be grouped, name it in columns beside two "
+            "or more others."
         )
     is_length = seen.bins and seen.bins.kind == "times" and not seen.bins.period
     if (

@@ -6,6 +6,7 @@ from typing import Any
 from sktbm._algorithms.table_clusters import TableClusters, editing
 from sktbm._checks import is_integer, is_sequence
 from sktbm._estimators.table_model.checks import check_counts, check_cut
+from sktbm._table.backends import as_python
 
 NO_TREES = (
     "This model was stored by a release that kept no trees above the clusters, which "
@@ -89,7 +90,7 @@ def rename(clusters: TableClusters, column: Any, names: Any) -> TableClusters:
 
 def _place(clusters: TableClusters, mode: int, number: Any, argument: str) -> int:
     """Find a cluster by its number."""
-    numbers = clusters.numbers_of(mode).tolist()
+    number, numbers = as_python(number), clusters.numbers_of(mode).tolist()
     if not is_integer(number) or number not in numbers:
         listed = ", ".join(map(str, numbers[:20])) + ", ..." * (len(numbers) > 20)
         raise ValueError(
