@@ -79,12 +79,17 @@ class Labelled(NamedTuple):
 
 
 def real(name, folder=REAL_DATA):
+    """Read `sparse.save_npz`'s NAME.npz, and NAME.labels with a line per index."""
     labels = np.array((folder / f"{name}.labels").read_text().splitlines())
     return Labelled(sparse.load_npz(folder / f"{name}.npz"), labels, SHARED_MODES[name])
 
 
 def hypergraph(name, folder=REAL_DATA):
-    """Give a hypergraph's incidence matrix, node × edge."""
+    """Give a hypergraph's incidence matrix, node × edge, from a line per edge.
+
+    The sources are SocioPatterns and Fowler (2006), as prepared by Chodrow, Veldt and
+    Benson (2021), and McCallum et al.'s Cora, by Yadati et al. (2019).
+    """
     lines = (folder / f"{name}.edges").read_text().split()
     X, names = from_hyperedges([list(map(int, line.split(","))) for line in lines])
     labels = np.array((folder / f"{name}.labels").read_text().split())

@@ -29,6 +29,7 @@ class Labelled(NamedTuple):
 
 
 def load(path):
+    """Read NAME.parquet, and the `options` and each column's `labels` in NAME.json."""
     about = json.loads(path.with_suffix(".json").read_text())
     groups = {column: dict(map(tuple, own)) for column, own in about["labels"].items()}
     shared = about["options"].get("shared_modes", [])

@@ -149,8 +149,9 @@ def check_memory(n_numbers: float, what: str, advice: str) -> None:
     limit = memory_limit() * 8 / 2**30
     needed = min(n_numbers, 1e300) * 8 / 2**30
     if needed > limit:
+        digits = 1 if needed >= 1 else 3
         raise ValueError(
-            f"{what} would need {needed:,.{1 if needed >= 1 else 3}f} GiB of memory, above the limit of "
-            f"{limit:g} GiB. {advice} The environment variable {_LIMIT_VARIABLE} "
+            f"{what} would need {needed:,.{digits}f} GiB of memory, above the limit "
+            f"of {limit:g} GiB. {advice} The environment variable {_LIMIT_VARIABLE} "
             "sets the limit."
         )

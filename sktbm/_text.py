@@ -34,8 +34,16 @@ def spell(value: Any) -> str:
 
 def shorten(text: str, most: int) -> str:
     """Cut out the middle of a long text, since ids often differ only at one end."""
-    tail = (most - 1) // 3
-    return text if len(text) <= most else f"{text[: most - 1 - tail]}…{text[-tail:]}"
+    if len(text) <= most:
+        return text
+    n_last = (most - 1) // 3
+    head, tail = text[: most - 1 - n_last], text[-n_last:]
+    # Leave words whole, unless that would lose most of what is kept.
+    if text[len(head)] != " " and head.rfind(" ") > len(head) // 3:
+        head = head[: head.rfind(" ") + 1]
+    if text[-n_last - 1] != " " and " " in tail[:-1]:
+        tail = tail[tail.index(" ") :]
+    return f"{head}…{tail}"
 
 
 def counted(count: int, noun: str) -> str:

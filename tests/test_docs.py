@@ -1,5 +1,6 @@
 """The Python in the README and the manual runs, and their links lead somewhere."""
 
+import inspect
 import re
 import runpy
 from pathlib import Path
@@ -15,10 +16,21 @@ PAGES = [page for page in MANUAL if BLOCK.search(page.read_text(encoding="utf-8"
 
 
 def run(page):
+    """Run a page's code. A comment after `print` is its output, up to a semicolon."""
     code = "\n".join(BLOCK.findall(page.read_text(encoding="utf-8")))
-    variables = {"__name__": "docs"}
-    exec(compile(code, page, "exec"), variables)
-    return variables
+
+    def checked_print(*values):
+        line = code.splitlines()[inspect.currentframe().f_back.f_lineno - 1]
+        claim, text = (
+            line.partition("  # ")[2].split(";")[0],
+            " ".join(map(str, values)),
+        )
+        if claim.startswith("near "):
+            assert float(text) == pytest.approx(float(claim[5:]), abs=0.07), line
+        elif claim:
+            assert re.fullmatch(re.escape(claim).replace(r"\.\.\.", ".*"), text), line
+
+    exec(compile(code, page, "exec"), {"__name__": "docs", "print": checked_print})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -48,13 +60,6 @@ def test_the_readmes_first_command_prints_and_writes_the_report(
     assert max(map(len, lines)) <= 100
     [report] = tmp_path.iterdir()
     assert last.endswith(str(report.resolve()))
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_documented_search_picks_a_good_constant():
-    page = run(ROOT / "docs/guide/trimming.md")
-    found = page["search"].predict(page["X"])
-    assert page["misclassification_rate"](page["labels"][0], found) < 0.03
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)

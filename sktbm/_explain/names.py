@@ -34,6 +34,7 @@ class Description(NamedTuple):
     n_others: int
     # What comes before the members in the name.
     prefix: str
+    is_range: bool
 
 
 def describe(
@@ -78,7 +79,8 @@ def describe_groups(
     else:
         found = _heaviest(vocabulary, labels, weights)
     described, sizes = [], np.bincount(labels + 1)[1:].tolist()
-    for members, size in zip(found, sizes, strict=True):
+    ranges = {} if texts else _ranges(vocabulary, labels)
+    for group, (members, size) in enumerate(zip(found, sizes, strict=True)):
         members = sorted(members, key=lambda own: -own.weight)[:_MEMBERS_LISTED]
         # A gap says nothing of what the other members are.
         named = [own for own in members if own.text != MISSING] or members
@@ -92,7 +94,10 @@ def describe_groups(
         name = prefix + ", ".join(shorten(own.text, longest) for own in named)
         name += _more(size - sum(own.size for own in named))
         shown = [shorten(own.text, _LONGEST_MEMBER) for own in members]
-        described.append(Description(name, shown, size - n_listed, prefix))
+        name = ranges.get(group, name)
+        described.append(
+            Description(name, shown, size - n_listed, prefix, group in ranges)
+        )
     return described
 
 
@@ -107,6 +112,30 @@ def list_values(
     labels[indices], of_all[indices] = 0, weights
     (found,) = describe_groups(vocabulary, labels, of_all, texts)
     return ", ".join(found.members) + _more(found.n_others)
+
+
+def _ranges(vocabulary: Vocabulary, labels: np.ndarray) -> dict[int, str]:
+    """Name the groups of whole numbers that have no other group's value among them."""
+    keys, ranges = vocabulary.keys, {}
+    if (
+        vocabulary.bins
+        or keys.dtype.kind not in "iuf"
+        or (keys != np.floor(keys)).any()
+    ):
+        return {}
+    of_keys = labels[: len(keys)]
+    starts = np.flatnonzero(np.diff(of_keys, prepend=-2, append=-2)).tolist()
+    n_runs = np.bincount(of_keys[starts[:-1]] + 1)
+    for start, stop in pairwise(starts):
+        group = int(of_keys[start])
+        has_missing = len(labels) > len(keys) and labels[-1] == group
+        # Two numbers are as soon listed, unless they follow each other.
+        is_long = stop - start > 2 or keys[stop - 1] - keys[start] == 1
+        if group >= 0 and n_runs[group + 1] == 1 and (is_long or has_missing):
+            ends = dict.fromkeys(map(vocabulary.name, (start, stop - 1)))
+            name = (" to " if keys[start] < 0 else "–").join(ends)
+            ranges[group] = f"{name} or {MISSING}" if has_missing else name
+    return ranges
 
 
 def _more(count: int) -> str:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sktbm._algorithms.fitted.lifts import to_lifts
 from sktbm._algorithms.table_clusters import TableClusters
-from sktbm._tensor.profiles import distinct_cells
+from sktbm._tensor.profiles import distinct_cells, locate_cells
 
 # A smaller lift is not worth a reader's attention.
 _NOTABLE_LIFT = 1.25
@@ -83,10 +83,7 @@ def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
     If the core is sparse, they are blocks of two columns, with -1 in the others.
     """
     if clusters.lifts.is_sparse:
-        found = [_strongest_of(clusters, own, n) for own in strongest_pairs(clusters)]
-        blocks, weights, lifts = map(np.concatenate, zip(*found, strict=True))
-        best = np.argsort(-weights * np.log(lifts), kind="stable")[:n]
-        return blocks[best], weights[best], lifts[best]
+        return strongest_pair_blocks(clusters, n)
     coords = clusters.block_weights["coords"].copy()
     if clusters.layout.symmetric:
         for group in map(list, clusters.layout.groups):
@@ -96,6 +93,14 @@ def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
     logs, _ = clusters.lifts._replace(shrinkage=1).of_cells(list(blocks))
     best = np.argsort(-weights * logs, kind="stable")[:n]
     return blocks[:, best].T, weights[best], to_lifts(logs[best])
+
+
+def strongest_pair_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
+    """Do the same for blocks of two columns."""
+    found = [_strongest_of(clusters, pair, n) for pair in strongest_pairs(clusters)]
+    blocks, weights, lifts = map(np.concatenate, zip(*found, strict=True))
+    best = np.argsort(-weights * np.log(lifts), kind="stable")[:n]
+    return blocks[best], weights[best], lifts[best]
 
 
 def lift_matrix(
@@ -138,6 +143,11 @@ def _favourites(
     clusters: TableClusters, mode: int, others: list[int], least: float
 ) -> list[tuple[int, Partner]]:
     blocks = clusters.lifts.of_blocks([mode, *others])
+    if len(others) > 1:
+        # The others may go together anyway, which tells nothing of this cluster.
+        rest = clusters.lifts.of_blocks(others)
+        of_rest = rest.lifts[locate_cells(blocks.coords[1:], rest.coords)]
+        blocks = blocks._replace(lifts=blocks.lifts / of_rest)
     notable = np.flatnonzero(blocks.lifts >= least)
     order = notable[np.lexsort((-blocks.gains[notable], blocks.coords[0, notable]))]
     owners, gains = blocks.coords[0, order], blocks.gains[order]

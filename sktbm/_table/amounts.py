@@ -33,7 +33,7 @@ def amount_warning(name: Hashable, keys: np.ndarray, n_rows: np.ndarray) -> str 
     return (
         f"is kept as ids, but its whole numbers from {spell(keys[0])} to "
         f"{spell(keys[-1])} look like amounts, and ids have no order. To group them by "
-        f"deciles, pass bins={{{name!r}: 10}}. To keep them, pass bins={{{name!r}: None}}."
+        f"deciles, pass bins={{{name!r}: 10}}. To keep them, give it None there."
     )
 
 

@@ -49,22 +49,53 @@ def odd_report():
 def test_the_page_agrees_with_the_model(table, model):
     page = Parsed(model.report(table))
     assert "user: 60 values in 3 clusters" in page.text
-    assert f"that occurs {np.exp(model.score(table)):.1f} times as often" in page.text
-    clusters = model.transform(table)
-    blocks = pd.DataFrame(clusters).value_counts(normalize=True)
-    shares = [np.bincount(own) / len(own) for own in clusters.T]
-    chance = np.prod(
-        [own[blocks.index.get_level_values(m)] for m, own in enumerate(shares)], 0
-    )
-    held, expected = blocks[blocks > chance].sum(), chance[blocks > chance].sum()
-    assert (
-        f"{held:.0%} of those rows; by chance they would hold {expected:.0%}"
-        in page.text
-    )
     for name in model.summary().name:
         assert name in page.text
     assert page.text.count("1×: chance") == 3
     assert "svg" in page.tags
+
+
+def rated(n_more=0):
+    """Users of three kinds give their own range of ratings; more columns follow them."""
+    rng = np.random.default_rng(0)
+    user = rng.integers(60, size=4000)
+    table = pd.DataFrame(
+        {"user": user, "rating": 3 * (user % 3) + rng.integers(3, size=4000)}
+    )
+    for place in range(n_more):
+        kind = np.where(rng.random(4000) < 0.5, user % 3, rng.integers(3, size=4000))
+        table[f"answer{place}"] = 3 * rng.integers(2, size=4000) + kind
+    return table
+
+
+def test_the_page_opens_with_the_blocks_under_names_that_stand_alone():
+    table = rated()
+    model = fit(table, None)
+    page = model.report(table)._html
+    assert page.index("<figure>") < page.index("go together") < page.index("<details")
+    picture = page[page.index("<figure>") : page.index("</figure>")]
+    assert len(re.findall(r"<bdi>rating [036]–[258]<", picture)) == 3
+    assert len(re.findall(r"“rating [036]–[258]” group", picture)) == 3
+    shares = (table.user % 3).value_counts(normalize=True)
+    lifts = list(map(float, re.findall(r">([\d.]+)×</i>", picture)))
+    assert sorted(lifts) == pytest.approx(sorted(1 / shares), abs=0.06)
+
+
+def test_the_patterns_of_many_columns_are_pairs_with_many_rows():
+    table = rated(5)
+    page = fit(table, None).report(table)._html
+    patterns = page[page.index('<table class="patterns">') :].split("</table>")[0]
+    assert "<th>cluster</th><th>with</th>" in patterns
+    assert (
+        min(int(n.replace(",", "")) for n in re.findall(r"<td>([\d,]+) ", patterns))
+        > 500
+    )
+
+
+def test_a_cluster_is_not_credited_with_the_lift_among_its_partners():
+    table = rated().assign(method=lambda rows: np.where(rows.index % 50, "GET", "POST"))
+    summary = fit(table, None, n_clusters={"method": 2}).summary()
+    assert summary.query("name == 'GET'")["goes_with"].tolist() == [""]
 
 
 def test_a_map_has_the_lifts_in_the_order_of_the_tree():
@@ -115,7 +146,7 @@ def test_noise_is_called_noise(n_clusters):
     table = pd.DataFrame(np.random.default_rng(0).integers(30, size=(3000, 3)))
     text = Parsed(fit(table, None, n_clusters=n_clusters).report(table)).text
     assert "No groups were found" in text
-    assert "a typical one" not in text
+    assert "sorted into their" not in text
 
 
 def test_the_page_claims_no_more_than_the_model_knows(table, model):
@@ -129,6 +160,9 @@ def test_the_page_claims_no_more_than_the_model_knows(table, model):
     numbered = table.assign(id=table.index)
     with pytest.warns(UserWarning, match="nearly every row"):
         assert "Take care: id" in page(fit(numbered, ["id", "user"]), numbered)
+    things = page(fit(numbered[:300], ["id", "user", "item"]), numbered[:300])
+    assert "groups of rows" in things
+    assert "Take care" not in things
 
 
 def test_a_directed_network_shows_both_roles():

@@ -174,7 +174,7 @@ def test_the_report_of_a_wide_table_speaks_of_pairs():
     model, later = planted_model(table), table.copy()
     later.loc[123], later.loc[123, "c3"] = np.arange(60) % 3, 0
     text, names = Parsed(model.report(later)).text, model.summary().name
-    assert "most of all in c3 and c7. They hold 100%" in text
+    assert "c3 and c7 go together most" in text
     assert "Left out below: 15 weaker columns" in text
     assert f"{len([*combinations(table, 2)]) - 6:,} weaker pairs" in text
     assert f"c3 {names[9]} with c7 {names[22]} never occurs" in text

@@ -49,12 +49,11 @@ def learn_vocabularies(
             "is a spreadsheet's total, drop it.",
             stacklevel=3,
         )
-    # An id that the user names beside several columns stands for a row's thing.
-    are_things = is_named and sum(not column.is_nearly_unique for column in found) > 1
+    has_things = are_things(found, is_named)
     for mode, (column, vocabulary) in enumerate(zip(layout.modes, found, strict=True)):
         is_label = is_categorical(table.head, column)
         if fault := _find_fault(
-            column, vocabulary, mode in given, is_label, are_things
+            column, vocabulary, mode in given, is_label, has_things
         ):
             warnings.warn(f"Column {column!r} {fault}", stacklevel=3)
     for group in layout.groups:
@@ -64,6 +63,11 @@ def learn_vocabularies(
             what = " and ".join(map(repr, names))
             warnings.warn(f"Column {what} {fault}", stacklevel=3)
     return found
+
+
+def are_things(vocabularies: list[Vocabulary], is_named: bool) -> bool:
+    """Tell whether an id would stand for a row's thing: it is named beside several."""
+    return is_named and sum(not seen.is_nearly_unique for seen in vocabularies) > 1
 
 
 def warn_of_times(table: Table, clusters: TableClusters, folded: list[int]) -> None:
@@ -141,7 +145,7 @@ def _is_blank(value: Any) -> bool:
 
 
 def _find_fault(
-    name: Hashable, seen: Vocabulary, has_rule: bool, is_label: bool, are_things: bool
+    name: Hashable, seen: Vocabulary, has_rule: bool, is_label: bool, has_things: bool
 ) -> str | None:
     """Say why a column will not help, and what to do."""
     if not (has_rule or is_label) and (not seen.bins or seen.bins.kind == "numbers"):
@@ -168,7 +172,7 @@ def _find_fault(
         and (message := amount_warning(name, seen.keys, seen.n_rows[:-1]))
     ):
         return message
-    if seen.is_nearly_unique and not are_things:
+    if seen.is_nearly_unique and not has_things:
         return (
             f"has a new value in nearly every row: {seen.size:,} in "
             f"{counted(int(seen.n_rows.sum()), 'row')}. Values are grouped by the rows "

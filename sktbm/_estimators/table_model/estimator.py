@@ -475,7 +475,8 @@ class TableBlockModel(_LazyOutput, WrappedOutput, TableEstimator):
         found += sources.check_lookups(clusters, lookups)
         texts = sources.gather_labels(clusters, found, labels)
         listed = [] if by is None else sources.gather_traits(clusters, found, by)
-        return make_report(clusters, table, listed, texts, weighted)
+        has_things = columns.are_things(clusters.vocabularies, self.columns is not None)
+        return make_report(clusters, table, listed, texts, weighted, has_things)
 
     @property
     def linkage_(self) -> dict[Any, np.ndarray | None]:

@@ -59,8 +59,9 @@ class TensorBlockModel(
     counts : {"auto", "events", "raw", "log", "scaled_log", "binary"}, default="auto"
         How magnitudes are transformed. "events" estimates how many independent events
         each cell holds, and each cell of a pair of modes, in any unit. "auto" does
-        that unless the cells already hold plain counts. "log" takes ``1 + log y`` of
-        those above 1, and "scaled_log" first divides by the smallest in each layer.
+        that unless the cells hold plain counts, or a pair is too small to tell. "log"
+        takes ``1 + log y`` of those above 1, and "scaled_log" first divides by the
+        smallest in each layer.
     max_clusters : int, default=None
         The most clusters that "auto" or "finest" gives a mode. "auto" also stops, with
         a warning, where `memberships_`, or the `core_` of up to five modes, would pass

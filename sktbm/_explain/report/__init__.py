@@ -20,7 +20,7 @@ from sktbm._text import counted
 from sktbm._version import __version__
 
 _FILTERS = [counted, formats.amount, formats.factor, formats.percent, formats.ratio]
-_FILTERS += [naming.category, naming.name_bins, naming.title]
+_FILTERS += [naming.axis_label, naming.category, naming.name_bins, naming.title]
 
 
 class Report:
@@ -63,10 +63,14 @@ def make_report(
     traits: list[Trait],
     texts: Texts,
     is_weighted: bool,
+    has_things: bool,
 ) -> Report:
-    """Describe the clusters, and the rows of `table` by them."""
+    """Describe the clusters, and the rows of `table` by them.
+
+    With `has_things`, the user has named the id of the rows, in order to group them.
+    """
     jinja2 = import_extra("jinja2", "frames")
-    page = Sections(clusters, table, traits, texts, is_weighted)
+    page = Sections(clusters, table, traits, texts, is_weighted, has_things)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__),
         bytecode_cache=_compiled_templates(),

@@ -6,7 +6,7 @@ from sktbm._algorithms.fitted.lifts import to_lifts
 from sktbm._explain.report.sections import Cluster, Sections
 from sktbm._table.bins import Bins
 
-_MOST_CLEAREST, _MOST_OF_A_COLUMN = 4, 3
+_MOST_CLEAREST, _MOST_OF_A_COLUMN = 3, 3
 # Below this typical lift, the clusters are called weak.
 WEAK = 1.1
 
@@ -62,14 +62,6 @@ def close_pairs(sections: Sections) -> list[tuple[int, int]]:
         for pair in sections.pairs[1:2]
         if to_lifts(lifts.of_blocks(pair).gains.sum()) >= WEAK
     ]
-
-
-def favoured(sections: Sections) -> tuple[float, float]:
-    """Give the share of the weight in blocks with a lift, and that share by chance."""
-    modes = sections.pairs[0] if sections.clusters.lifts.is_sparse else sections.split
-    _, shares, lifts, smoothing = sections.clusters.lifts.of_blocks(modes)
-    shares, lifts = shares[lifts > 1], lifts[lifts > 1]
-    return shares.sum(), (shares * (1 - smoothing) / (lifts - smoothing)).sum()
 
 
 def typical_lift(sections: Sections) -> float | None:

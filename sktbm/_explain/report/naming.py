@@ -13,7 +13,7 @@ from sktbm._explain.traits import Trait
 from sktbm._table.bins import Bins
 from sktbm._text import MISSING, counted, shorten, spell
 
-_LONGEST_COLUMN, _LONGEST_CATEGORIES = 40, 80
+_LONGEST_COLUMN, _LONGEST_LABEL, _LONGEST_CATEGORIES = 40, 44, 80
 # The colours of columns in the style sheet.
 _N_COLOURS = 6
 # A heading is true of this share of a cluster's rows, and at most that of the others.
@@ -21,6 +21,11 @@ _NEARLY_ALL, _FEW = 0.85, 0.25
 # Ids say so little that even this lift is a better name. A code is "7" or "store 7".
 _FAINT_LIFT = 1.01
 _CODE = re.compile(r"(\S+ )?\S*\d\S*")
+# What says nothing without its column: numbers, their ranges, flags and single letters.
+_WORDS = re.compile(r"[^\W\d_]{2}|[^\x00-\u2e7f]")
+_EMPTY_WORDS = re.compile(
+    r"(?i)\b(to|or|under|over|less|more|true|false|yes|no|missing|other)\b"
+)
 _CYCLES = {
     "hour": "hours of the day",
     "weekday": "days of the week",
@@ -78,6 +83,7 @@ class Names:
                     for member in (mode, *others)
                     for at, own in listed
                     if own.n_others
+                    and not own.is_range
                     and at not in given[mode]
                     and (mode, at) not in self.headings
                 }
@@ -108,6 +114,29 @@ class Names:
             return f"{group} #{self.clusters.numbers_of(mode)[cluster]}"
         return self.plain[mode][cluster]
 
+    def alone(self, mode: int, cluster: int) -> str:
+        """Name a cluster where its column is not named beside it."""
+        if self.group(mode, cluster):
+            return self.cluster(mode, cluster)
+        return self.with_column(mode, cluster, self.plain[mode][cluster])
+
+    def listed(self, mode: int, cluster: int) -> str:
+        """Name a cluster by its members, in the list of its column's clusters."""
+        name = self.plain[mode][cluster]
+        return (
+            name
+            if (mode, cluster) in self._of_ids
+            else self.with_column(mode, cluster, name)
+        )
+
+    def with_column(self, mode: int, cluster: int, name: str) -> str:
+        """Put the column before a name of ours that has no words, such as "6–7"."""
+        first = self.layout.group_of(mode)[0]
+        is_given = cluster in self.clusters.names_of(first)
+        if is_given or _WORDS.search(_EMPTY_WORDS.sub("", name)):
+            return name
+        return f"{self.titles[first]} {name}"
+
     def group(self, mode: int, cluster: int) -> str | None:
         """Call a cluster of ids after a partner or a trait, whichever says more."""
         if (mode, cluster) not in self._of_ids:
@@ -127,9 +156,10 @@ class Names:
             (other, at), *more = partner.clusters.items()
             if not (more or (other, at) in self._of_ids or self.is_gap(other, at)):
                 word, about = self.plain[other][at], self.described[other][at]
-                if word == about.name and at not in self.clusters.names_of(other):
+                is_ours = word == about.name and at not in self.clusters.names_of(other)
+                if is_ours and not about.is_range:
                     word = about.prefix + next(m for m in about.members if m != MISSING)
-                return f"“{word}” group", partner.lift
+                return f"“{self.with_column(other, at, word)}” group", partner.lift
         return None, 1
 
     def groups(self, mode: int) -> list[str | None]:
@@ -165,6 +195,14 @@ class Names:
 def title(column: object) -> str:
     """Write a column's name."""
     return shorten(spell(column), _LONGEST_COLUMN)
+
+
+def axis_label(name: str) -> str:
+    """Keep the first words of a name that fit on an axis."""
+    if len(name) <= _LONGEST_LABEL:
+        return name
+    end = name.rfind(" ", 0, _LONGEST_LABEL)
+    return f"{name[:end].rstrip(',')}…" if end > 3 else shorten(name, _LONGEST_LABEL)
 
 
 def say(trait: Trait) -> str:

@@ -28,6 +28,16 @@ class HeatMap(NamedTuple):
     is_roomy: bool
 
 
+class Mosaic(NamedTuple):
+    """A map of two `modes`, whose rows and columns are as large as their clusters."""
+
+    modes: tuple[int, int]
+    map: HeatMap
+    # In percent of the picture's height, and of its width.
+    heights: list[float]
+    widths: list[float]
+
+
 class Chart(NamedTuple):
     """An SVG outline, and ticks that stand at the "starts", "middles" or "ends"."""
 
@@ -53,6 +63,25 @@ def heat_map(lifts: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> HeatMa
 
     cells = [list(map(cell, own)) for own in lifts.tolist()]
     return HeatMap(rows.tolist(), columns.tolist(), cells, reach, is_roomy)
+
+
+def mosaic(
+    modes: tuple[int, int],
+    lifts: np.ndarray,
+    clusters: Sequence[np.ndarray],
+    shares: Sequence[np.ndarray],
+) -> Mosaic:
+    """Put each cluster beside the one that it favours, so that a diagonal shows."""
+    gains = np.outer(*shares) * lifts * np.log(lifts)
+    columns = np.argsort(gains.argmax(axis=0), kind="stable")
+    rows = np.argsort(gains[:, columns].argmax(axis=1), kind="stable")
+    shaded = heat_map(lifts[rows][:, columns], clusters[0][rows], clusters[1][columns])
+    # Half of the room is shared equally, so that the smallest can be named too.
+    heights, widths = (
+        (50 * part / part.sum() + 50 / len(part)).round(1).tolist()
+        for part in (shares[0][rows], shares[1][columns])
+    )
+    return Mosaic(modes, shaded, heights, widths)
 
 
 def activity(weights: np.ndarray, timeline: Timeline) -> Chart:

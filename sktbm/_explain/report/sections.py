@@ -13,6 +13,7 @@ from sktbm._explain.relations import (
     Partner,
     lift_matrix,
     strongest_blocks,
+    strongest_pair_blocks,
     strongest_pairs,
 )
 from sktbm._explain.report import pictures
@@ -34,6 +35,7 @@ _MOST_PATTERNS = 6
 _FAINTEST_PATTERN = 0.02
 _MOST_MAPS = 6
 _CLUSTERS_IN_A_MAP = 30
+_CLUSTERS_IN_THE_MOSAIC = 12
 
 
 class Cluster(NamedTuple):
@@ -88,7 +90,9 @@ class Sections:
         traits: list[Trait],
         texts: Texts,
         is_weighted: bool,
+        has_things: bool,
     ) -> None:
+        self.has_things = has_things
         self.clusters, self.layout, counts = clusters, clusters.layout, clusters.counts
         self.names = Names(clusters, traits, texts)
         self.is_weighted = is_weighted and self.layout.values is not None
@@ -140,10 +144,28 @@ class Sections:
                 tables.append((rows, pictures.tree(linkage, [own.at for own in rows])))
         return tables
 
+    @property
+    def shows_pairs(self) -> bool:
+        """Whether whole combinations would be too long to read, or too rare to tell."""
+        return self.clusters.lifts.is_sparse or len(self.split) > _LONGEST_COMBINATION
+
+    def mosaic(self) -> pictures.Mosaic:
+        """Give the picture of the most closely related columns."""
+        first, second = self.pairs[0]
+        # Names are easier to read down the side, so the longer list goes there.
+        counts = self.clusters.counts
+        pair = (first, second) if counts[first] >= counts[second] else (second, first)
+        lifts, *shown = lift_matrix(self.clusters, pair, _CLUSTERS_IN_THE_MOSAIC)
+        shares = [
+            self.clusters.shares(m)[at] for m, at in zip(pair, shown, strict=True)
+        ]
+        return pictures.mosaic(pair, lifts, shown, shares)
+
     def patterns(self) -> list[tuple[dict[int, int], float, float]]:
         """List the blocks that explain most, with their weights and lifts."""
         shown: list[tuple[dict[int, int], float, float]] = []
-        blocks = strongest_blocks(self.clusters, 50 * _MOST_PATTERNS)
+        strongest = strongest_pair_blocks if self.shows_pairs else strongest_blocks
+        blocks = strongest(self.clusters, 50 * _MOST_PATTERNS)
         gains = blocks[1] * np.log(blocks[2])
         is_notable = gains > _FAINTEST_PATTERN * gains.max(initial=0)
         for at, weight, lift in zip(*(own[is_notable] for own in blocks), strict=True):
@@ -151,7 +173,7 @@ class Sections:
             # Blocks with two clusters in common are variants of one pattern; so are
             # pairs with one.
             common = (len(block.items() & own[0].items()) for own in shown)
-            is_new = all(n < 2 - self.clusters.lifts.is_sparse for n in common)
+            is_new = max(common, default=0) < (1 if self.shows_pairs else 2)
             if is_new and len(shown) < _MOST_PATTERNS:
                 shown.append((block, weight, lift))
         return shown

@@ -20,6 +20,8 @@ def as_text(top: str, sections: Sections) -> str:
     """Put the HTML of the page's `top` above a line for each large cluster."""
     # Users' text is escaped, so these are our own tags. Quotes stand in for colour.
     top = re.sub(r'<span class="name[^>]*>(.*?)</span>', r'"\1"', top)
+    # A terminal has no room for what the page folds away, but for the counts.
+    top = re.sub(r'<p class="definition">.*?</p>', "", top)
     lines = []
     for tag, block in re.findall(r"<(h1|p|li)\b[^>]*>(.*?)</\1>", top):
         words = " ".join(unescape(re.sub("<[^>]*>", "", block)).split())
@@ -54,7 +56,7 @@ def _table(section: Section, most: int, page: Sections) -> list[str]:
     count = names.clusters.counts[mode]
     head = " and ".join(names.titles[m] for m in section.group)
     which = f"the {len(rows)} largest of " * (len(rows) < count)
-    called = [shorten(names.plain[mode][row.at], _NAME_WIDTH) for row in rows]
+    called = [shorten(names.listed(mode, row.at), _NAME_WIDTH) for row in rows]
     width = max(map(len, called))
     lines = [f"{head}: {which}{counted(count, 'cluster')}"]
     for row, name in zip(rows, called, strict=True):
