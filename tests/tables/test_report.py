@@ -56,7 +56,7 @@ def test_the_page_agrees_with_the_model(table, model):
 
 
 def rated(n_more=0):
-    """Users of three kinds give their own range of ratings; more columns follow them."""
+    """Users of three kinds have their own range of ratings; more columns follow."""
     rng = np.random.default_rng(0)
     user = rng.integers(60, size=4000)
     table = pd.DataFrame(
