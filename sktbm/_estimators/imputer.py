@@ -125,8 +125,9 @@ class TensorImputer(OneToOneFeatureMixin, TensorTransformerMixin, TensorEstimato
         return self._impute(tensor)
 
     def _impute(self, tensor: GappedTensor) -> Tensor:
-        model = Imputation(**self._model | {"donors": Donors(**self._model["donors"])})
-        return impute(model, tensor, self._mode)
+        fields: dict[str, Any] = dict(self._model)
+        fields["donors"] = Donors(**fields["donors"])
+        return impute(Imputation(**fields), tensor, self._mode)
 
     def _read_gapped(self, X: Any) -> GappedTensor:
         tensor = GappedTensor.read(X, self.n_jobs)

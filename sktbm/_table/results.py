@@ -80,9 +80,9 @@ def with_columns(
         if n_levels == 1:
             return frame.assign(**arrays)
         appended = module.DataFrame(arrays, frame.index)
-        keys = [(name, *[""] * (n_levels - 1)) for name in arrays]
+        levels = [(name, *[""] * (n_levels - 1)) for name in arrays]
         appended.columns = module.MultiIndex.from_tuples(
-            keys, names=frame.columns.names
+            levels, names=frame.columns.names
         )
         return module.concat([frame, appended], axis=1)
     for name, series in added.items():

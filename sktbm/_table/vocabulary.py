@@ -122,7 +122,7 @@ class Vocabulary(NamedTuple):
                 value, "tzinfo", None
             ):
                 return None
-            value = np.datetime64(value, "us")
+            value = np.array(value, "M8[us]")
         elif not isinstance(value, str):
             return None
         matches = np.flatnonzero((listed == value).filled(False))

@@ -87,9 +87,7 @@ def to_store(clusters: TableClusters, table: Table, weighted: bool) -> dict[str,
     """Give what a model keeps of its training rows, beside the counts that it has."""
     counts, profiles = _count_table(clusters, table, weighted), []
     for (a, b), matrix in counts.profiles.items():
-        modes = clusters.layout.group_of(a)
-        n_rows = sum(clusters.value_rows[mode] for mode in modes)  # type: ignore[index]
-        cells = matrix.tocoo()
+        cells, n_rows = matrix.tocoo(), clusters.vocabularies[a].n_rows
         is_kept = n_rows[cells.row] >= LEAST_PROFILE
         coords, sums = narrowed(np.array(cells.coords)[:, is_kept]), cells.data[is_kept]
         profiles.append({"modes": (a, b), "coords": coords, "values": sums})
@@ -127,7 +125,7 @@ def of_training(clusters: TableClusters, weighted: bool = False) -> Census | Non
         values,
         known,
         kept.get("squares", known),
-        _stored_profiles(clusters, kept),
+        _stored_profiles(clusters, kept, known),
         kept.get("sum_of_squares", known[0].sum()),
         kept.get("are_counts", True),
     )
@@ -165,7 +163,7 @@ def count(clusters: TableClusters, weighted: bool, part: Part) -> Counts:
         return Counts(modes, values, known, known, profiles, len(indices[0]), True)
     squares, are_counts = by_value(weights**2), _are_counts(clusters, part)
     return Counts(
-        modes, values, known, squares, profiles, weights @ weights, are_counts
+        modes, values, known, squares, profiles, float(weights @ weights), are_counts
     )
 
 
@@ -221,7 +219,7 @@ def _by_role(
 
 
 def _stored_profiles(
-    clusters: TableClusters, kept: dict[str, Any]
+    clusters: TableClusters, kept: dict[str, Any], known: list[np.ndarray]
 ) -> dict[Pair, sp.csr_array]:
     profiles = {}
     if not kept:
@@ -229,7 +227,7 @@ def _stored_profiles(
             matrix = profiles_by_cluster(
                 clusters.model.profiles, (a, b), clusters.labels
             )
-            n_rows = clusters.value_rows[a][: len(clusters.labels[a])]  # type: ignore[index]
+            n_rows = known[a]
             if matrix is not None:
                 profiles[a, b] = sp.csr_array(sp.diags_array(1.0 * n_rows) @ matrix)
     for stored in kept.get("profiles", ()):

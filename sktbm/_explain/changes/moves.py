@@ -98,12 +98,12 @@ def _profiles(comparison: Comparison, pair: Pair, indices: np.ndarray) -> _Profi
 
 def _targets(partners: list[_Profiles], span: slice, sources: np.ndarray) -> np.ndarray:
     """Give the cluster that each value's rows have come to fit, or else its own."""
-    before = sum(
-        (p.before[span] @ p.log_lifts.T).toarray() / p.dispersion for p in partners
-    )
-    after = sum(
-        (p.after[span] @ p.log_lifts.T).toarray() / p.dispersion for p in partners
-    )
+    shape = len(sources), partners[0].log_lifts.shape[0]
+    before, after = np.zeros(shape), np.zeros(shape)
+    for partner in partners:
+        logs = partner.log_lifts.T / partner.dispersion
+        before += (partner.before[span] @ logs).toarray()
+        after += (partner.after[span] @ logs).toarray()
     rows, targets = np.arange(len(sources)), np.argmax(after, axis=1)
     fits_now = after[rows, targets] > after[rows, sources] + _SURE
     fitted_before = before[rows, targets] > before[rows, sources]
