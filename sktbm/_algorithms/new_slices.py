@@ -33,14 +33,18 @@ def recognise(known: np.ndarray, fingerprints: np.ndarray) -> np.ndarray:
 
 
 def relate(
-    training: Tensor, tensor: Tensor, mode: int, projection: np.ndarray, own: Projection
+    training: Tensor,
+    tensor: Tensor,
+    mode: int,
+    projection: np.ndarray,
+    known: Projection,
 ) -> Projection:
     """Sum each slice's products with the training slices, weighted by `projection`.
 
-    A training slice must not meet itself, so it gets its result from `own`.
+    A training slice must not meet itself, so it gets its result from `known`.
     """
     sources = recognise(training.fingerprints(mode), tensor.fingerprints(mode))
-    loads, projected = own.loads[sources], own.projected[sources]
+    loads, projected = known.loads[sources], known.projected[sources]
     unseen = np.flatnonzero(sources < 0)
     if len(unseen):
         n_training = training.shape[mode]
@@ -51,7 +55,7 @@ def relate(
         if projection.size:
             padded = np.pad(projection, [(0, len(unseen)), (0, 0)])
             projected[unseen] = gram.dot(padded)[n_training:]
-        _warn_of_updated_copies(joined, mode, gram, own.loads, unseen, loads[unseen])
+        _warn_of_updated_copies(joined, mode, gram, known.loads, unseen, loads[unseen])
     return Projection(loads, projected)
 
 

@@ -45,8 +45,10 @@ def describe(
     weights = vocabulary.weights[: len(labels)]
     weights = weights * clusters.model.clusterings[mode].probabilities
     described = describe_groups(vocabulary, labels, weights, texts)
-    names = told_apart([own.name for own in described], clusters, mode)
-    return [own._replace(name=name) for own, name in zip(described, names, strict=True)]
+    names = told_apart([group.name for group in described], clusters, mode)
+    return [
+        group._replace(name=name) for group, name in zip(described, names, strict=True)
+    ]
 
 
 def told_apart(names: list[str], clusters: TableClusters, mode: int) -> list[str]:
@@ -81,19 +83,19 @@ def describe_groups(
     described, sizes = [], np.bincount(labels + 1)[1:].tolist()
     ranges = {} if texts else _ranges(vocabulary, labels)
     for group, (members, size) in enumerate(zip(found, sizes, strict=True)):
-        members = sorted(members, key=lambda own: -own.weight)[:_MEMBERS_LISTED]
+        members = sorted(members, key=lambda member: -member.weight)[:_MEMBERS_LISTED]
         # A gap says nothing of what the other members are.
-        named = [own for own in members if own.text != MISSING] or members
-        is_short = sum(len(own.text) for own in named[:2]) <= _LONGEST_NAME
+        named = [member for member in members if member.text != MISSING] or members
+        is_short = sum(len(member.text) for member in named[:2]) <= _LONGEST_NAME
         named = named[: 1 + is_short]
         # A stretch is our own text, and would lose its sense if it were cut.
         longest = _LONGEST_MEMBER if vocabulary.bins else _LONGEST_NAME
-        n_listed = sum(own.size for own in members)
+        n_listed = sum(member.size for member in members)
         is_mixed = bool(texts) and 2 * len(members) < n_listed < _LEAST_NAMED * size
         prefix = "mixed: " * is_mixed
-        name = prefix + ", ".join(shorten(own.text, longest) for own in named)
-        name += _more(size - sum(own.size for own in named))
-        shown = [shorten(own.text, _LONGEST_MEMBER) for own in members]
+        name = prefix + ", ".join(shorten(member.text, longest) for member in named)
+        name += _more(size - sum(member.size for member in named))
+        shown = [shorten(member.text, _LONGEST_MEMBER) for member in members]
         name = ranges.get(group, name)
         described.append(
             Description(name, shown, size - n_listed, prefix, group in ranges)
@@ -157,8 +159,8 @@ def _heaviest(
     vocabulary: Vocabulary, labels: np.ndarray, weights: np.ndarray
 ) -> list[list[Member]]:
     return [
-        [Member(vocabulary.name(at), 1, weights[at]) for at in own]
-        for own in _leaders(labels, weights)
+        [Member(vocabulary.name(at), 1, weights[at]) for at in leaders]
+        for leaders in _leaders(labels, weights)
     ]
 
 
@@ -190,8 +192,8 @@ def _telling(
         # Among kinds of things, a bare id says nothing.
         scores *= np.bincount(places, [at in texts for at in range(len(labels))]) > 0
     return [
-        [Member(words[codes[at]], int(sizes[at]), scores[at]) for at in own]
-        for own in _leaders(groups - 1, scores)
+        [Member(words[codes[at]], int(sizes[at]), scores[at]) for at in leaders]
+        for leaders in _leaders(groups - 1, scores)
     ]
 
 
@@ -241,4 +243,4 @@ def _heaviest_box(week: np.ndarray) -> tuple[slice, slice]:
         if len(hours):
             box = slice(first, last + 1), slice(int(hours[0]), int(hours[-1]) + 1)
             boxes.append((totals.max(), first - last, box))
-    return max(boxes, key=lambda own: own[:2])[2]
+    return max(boxes, key=lambda box: box[:2])[2]

@@ -19,7 +19,8 @@ def embedding(
 ) -> dict[Hashable, np.ndarray]:
     """Give a row for each value."""
     return {column: vocabulary.values()} | {
-        own_name(f"x{place}", [column]): own for place, own in enumerate(points.T)
+        own_name(f"x{place}", [column]): coordinates
+        for place, coordinates in enumerate(points.T)
     }
 
 
@@ -30,12 +31,12 @@ def similar(
     column, values = clusters.layout.modes[mode], clusters.vocabularies[mode]
     index, points = values.index_of(value, column), clusters.embedding(mode)
     cosines = np.zeros(values.size, np.float32)
-    for own in points.coordinates[points.indices == index].astype(np.float32):
+    for query in points.coordinates[points.indices == index].astype(np.float32):
         for span in spans(len(points.indices), _BATCH):
             others = points.coordinates[span].astype(np.float32)
             # Rounding has changed the lengths a little.
-            squares = np.einsum("ij,ij->i", others, others) * (own @ own)
-            cosines[points.indices[span]] = others @ own / np.sqrt(squares + 1e-30)
+            squares = np.einsum("ij,ij->i", others, others) * (query @ query)
+            cosines[points.indices[span]] = others @ query / np.sqrt(squares + 1e-30)
     cosines, n = cosines.clip(-1, 1), min(n, values.size - 1)
     cosines[index] = -np.inf
     near = np.flatnonzero(cosines >= np.partition(cosines, -n)[-n])

@@ -47,11 +47,11 @@ def strongest_pairs(clusters: TableClusters) -> list[tuple[int, int]]:
     """Rank the `related_pairs` by what they explain, without their mirror images."""
     pairs, layout = related_pairs(clusters), clusters.layout
     if layout.symmetric:
-        kinds = {tuple(map(layout.group_of, own)): own for own in pairs[::-1]}
+        kinds = {tuple(map(layout.group_of, pair)): pair for pair in pairs[::-1]}
         pairs = sorted(kinds.values())
     if tree := clusters.lifts.tree:
-        return sorted(pairs, key=lambda own: -tree.strengths[own])
-    return sorted(pairs, key=lambda own: -clusters.lifts.of_blocks(own).gains.sum())
+        return sorted(pairs, key=lambda pair: -tree.strengths[pair])
+    return sorted(pairs, key=lambda pair: -clusters.lifts.of_blocks(pair).gains.sum())
 
 
 def goes_with(
@@ -64,7 +64,7 @@ def goes_with(
         for cluster, partner in _favourites(clusters, mode, [other], least):
             partners[cluster].append(partner)
     # Some clusters favour only combinations, which no pair of columns shows.
-    lonely = {cluster for cluster, own in enumerate(partners) if not own}
+    lonely = {cluster for cluster, listed in enumerate(partners) if not listed}
     if (
         lonely
         and len(others) > 1
@@ -74,7 +74,7 @@ def goes_with(
         for cluster, partner in _favourites(clusters, mode, others, least):
             if cluster in lonely:
                 partners[cluster].append(partner)
-    return [_strongest(own) for own in partners]
+    return [_strongest(listed) for listed in partners]
 
 
 def strongest_blocks(clusters: TableClusters, n: int) -> tuple[np.ndarray, ...]:
@@ -135,8 +135,8 @@ def _strongest_of(
 
 def _strongest(partners: list[Partner]) -> list[Partner]:
     """Keep the few that explain most, and list them by column and lift."""
-    kept = sorted(partners, key=lambda own: -own.gain)[:_MOST_PARTNERS]
-    return sorted(kept, key=lambda own: (list(own.clusters), -own.lift))
+    kept = sorted(partners, key=lambda partner: -partner.gain)[:_MOST_PARTNERS]
+    return sorted(kept, key=lambda partner: (list(partner.clusters), -partner.lift))
 
 
 def _favourites(

@@ -24,16 +24,18 @@ def summary(clusters: TableClusters) -> Columns:
         names = (f"{spell(columns[m])}: {described[m][c].name}" for m, c in pairs)
         return f"{' & '.join(names)} ({times(partner.lift)})"
 
-    flat = [own for column in described for own in column]
-    partners = [own for mode in modes for own in goes_with(clusters, mode)]
+    flat = [group for column in described for group in column]
+    partners = [listed for mode in modes for listed in goes_with(clusters, mode)]
     return {
         "column": np.repeat(np.fromiter(columns, object), clusters.counts),
         "cluster": np.concatenate(list(map(clusters.numbers_of, modes))),
-        "name": np.array([own.name for own in flat], object),
+        "name": np.array([group.name for group in flat], object),
         "size": np.concatenate(list(map(clusters.sizes, modes))),
         "share": np.concatenate(list(map(clusters.shares, modes))),
-        "members": np.array([", ".join(own.members) for own in flat], object),
-        "goes_with": np.array(["; ".join(map(write, own)) for own in partners], object),
+        "members": np.array([", ".join(group.members) for group in flat], object),
+        "goes_with": np.array(
+            ["; ".join(map(write, listed)) for listed in partners], object
+        ),
     }
 
 
@@ -48,9 +50,9 @@ def members(
     weights = vocabulary.weights[: vocabulary.size]
     order = np.lexsort((-weights * probabilities, labels))
     column, numbers = clusters.layout.modes[mode], clusters.numbers_of(mode)[labels]
-    own = {"cluster": numbers, "probability": probabilities, "weight": weights}
+    fields = {"cluster": numbers, "probability": probabilities, "weight": weights}
     return {column: vocabulary.values()[order]} | {
-        own_name(name, [column]): values[order] for name, values in own.items()
+        own_name(name, [column]): values[order] for name, values in fields.items()
     }
 
 
@@ -59,7 +61,7 @@ def blocks(clusters: TableClusters, n: int) -> Columns:
     found, weights, lifts = strongest_blocks(clusters, n)
     columns, result = clusters.layout.modes, {}
     for mode, column in enumerate(columns):
-        names = np.array([own.name for own in describe(clusters, mode)], object)
+        names = np.array([group.name for group in describe(clusters, mode)], object)
         result[column] = np.ma.array(names[found[:, mode]], mask=found[:, mode] < 0)
     return result | {
         own_name("weight", columns): weights,

@@ -164,10 +164,12 @@ def _decoded(chunks: Any) -> Any:
     if pa.types.is_run_end_encoded(chunks.type):
         # Arrow's own function does not take all types of values.
         runs = [
-            own.values.take(
-                np.searchsorted(own.run_ends, own.offset + np.arange(len(own)), "right")
+            chunk.values.take(
+                np.searchsorted(
+                    chunk.run_ends, chunk.offset + np.arange(len(chunk)), "right"
+                )
             )
-            for own in chunks.chunks
+            for chunk in chunks.chunks
         ]
         chunks = pa.chunked_array(runs, chunks.type.value_type)
     values = getattr(chunks.type, "value_type", chunks.type)

@@ -49,8 +49,8 @@ def choose_bins(stats: ColumnStats, rule: Any, what: str) -> Bins | None:
 def likely_forms(stats: ColumnStats) -> list[str]:
     """List the forms in which a person might read a text."""
     spans = {
-        form: own.span[1] - own.span[0]
-        for form, own in stats.readings.items()
+        form: reading.span[1] - reading.span[0]
+        for form, reading in stats.readings.items()
         if form is not LOOSE
     }
     # 31.12.24 could be in 2031, but the rows would then be strewn over decades.
@@ -169,7 +169,8 @@ def _edges(cuts: np.ndarray, common: np.ndarray, precision: str) -> np.ndarray:
     if precision != "float64":
         # By way of text, the float32 nearest to 0.7 becomes 0.7.
         cuts, common = (
-            own.astype(precision).astype(str).astype(float) for own in (cuts, common)
+            edges.astype(precision).astype(str).astype(float)
+            for edges in (cuts, common)
         )
     above = np.nextafter(common[np.isfinite(common)], np.inf)
     return np.unique(np.concatenate([[-np.inf, np.inf], cuts, common, above]))

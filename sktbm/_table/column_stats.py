@@ -78,9 +78,9 @@ class ColumnStats(NamedTuple):
         """Do the same for distinct texts, with what `read_text` has `found`."""
         readings = {
             form: cls.of_times(
-                "times of day" if form == CLOCK else "times", own, counts
+                "times of day" if form == CLOCK else "times", reading, counts
             )
-            for form, own in found.items()
+            for form, reading in found.items()
         }
         if ISO in readings:
             return readings[ISO]
@@ -90,7 +90,11 @@ class ColumnStats(NamedTuple):
     def _of_readings(
         cls, texts: np.ndarray, readings: Mapping[Any, Any]
     ) -> "ColumnStats":
-        fitting = {form: own for form, own in readings.items() if own.kind != "other"}
+        fitting = {
+            form: reading
+            for form, reading in readings.items()
+            if reading.kind != "other"
+        }
         if not fitting:
             return cls("other")
         return cls("text", texts[: 2 * MOST_BINS], readings=fitting)
@@ -127,9 +131,9 @@ class ColumnStats(NamedTuple):
         """Keep the forms that fit both; typed times and ISO 8601 go with any."""
         is_text = other.kind == "text"
         readings = {
-            form: own
+            form: reading
             + other.readings.get(form, other if not is_text else ColumnStats("other"))
-            for form, own in self.readings.items()
+            for form, reading in self.readings.items()
         }
         texts = np.union1d(self.points, other.points) if is_text else self.points
         return ColumnStats._of_readings(texts, readings)

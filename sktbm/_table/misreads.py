@@ -125,7 +125,7 @@ def find_new_fraction(new: np.ndarray, known: np.ndarray) -> Any:
         return None
     if not isinstance(new[0], Real | Decimal):
         return None
-    later, before = (own.astype(np.float64) for own in (new, known))
+    later, before = (numbers.astype(np.float64) for numbers in (new, known))
     fractions = new[later != np.floor(later)]
     return (
         fractions[0] if len(fractions) and (before == np.floor(before)).all() else None

@@ -107,10 +107,12 @@ def make_frame(
             # Only the array's unit still tells that the objects were dates.
             is_fine = values.dtype in ("M8[ns]", "m8[ns]")
             objects = (module.Series(values) if is_fine else values).astype(object)
-            own = module.Series(objects, dtype=object).mask(mask, None)
+            made = module.Series(objects, dtype=object).mask(mask, None)
         else:
-            own = _make_series(values, mask, module)
-        series[name] = restore_type(own, types[name], library) if name in types else own
+            made = _make_series(values, mask, module)
+        series[name] = (
+            restore_type(made, types[name], library) if name in types else made
+        )
     return module.table(series) if library == "pyarrow" else module.DataFrame(series)
 
 
@@ -129,8 +131,8 @@ def _make_series(values: np.ndarray, mask: np.ndarray, module: ModuleType) -> An
         items = values.tolist() if values.dtype == object else values
         # A strict Series does not widen its type to floats, or beyond 64 bits.
         are_numbers = values.dtype == object and set(map(type, items)) <= {int, float}
-        own = module.Series(items, strict=not are_numbers)
-        return own.set(module.Series(mask), None) if mask.any() else own
+        column = module.Series(items, strict=not are_numbers)
+        return column.set(module.Series(mask), None) if mask.any() else column
     # Plain integers would turn into floats, which lose the digits of long ids.
     is_nullable = mask.any() and values.dtype.kind in "biu"
     return module.Series(module.array(values) if is_nullable else values).mask(mask)

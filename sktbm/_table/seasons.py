@@ -22,7 +22,7 @@ def hidden_calendar(
     table: Table, vocabularies: Sequence[Vocabulary], mode: int
 ) -> tuple[int, str] | None:
     """Find a column that follows the calendar, with bins for `mode` that show it."""
-    others = [m for m, own in enumerate(vocabularies) if not _is_time(own)]
+    others = [m for m, seen in enumerate(vocabularies) if not _is_time(seen)]
     step = int(vocabularies[mode].n_rows.sum()) // _SAMPLE + 1
     sample = partial(_sample, vocabularies, mode, others, step)
     ticks, hours, *columns = table.reduce(sample, _join)

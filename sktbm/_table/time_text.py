@@ -69,7 +69,7 @@ def read_text(texts: Sequence[str]) -> dict[str | None, Times]:
 
 def find_odd(texts: Any) -> Any:
     """Give the first that is not in the commonest form, or else None."""
-    sample = (own for own in texts[:: len(texts) // 100 + 1] if isinstance(own, str))
+    sample = (text for text in texts[:: len(texts) // 100 + 1] if isinstance(text, str))
     forms = Counter(chain.from_iterable(map(forms_of, sample)))
     form = max(forms, key=forms.__getitem__, default=ISO)
     return next((text for text in texts if parse_time(text, form) is None), None)

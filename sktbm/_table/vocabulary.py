@@ -48,8 +48,8 @@ class Vocabulary(NamedTuple):
         distinct, codes = column.keys(bins)
         keys, ranks = sort_keys(distinct)
 
-        def total(own: np.ndarray | None) -> np.ndarray:
-            sums = np.bincount(codes + 1, own, len(distinct) + 1)
+        def total(terms: np.ndarray | None) -> np.ndarray:
+            sums = np.bincount(codes + 1, terms, len(distinct) + 1)
             return np.bincount(np.append(len(keys), ranks), sums)
 
         n_rows = total(None)
@@ -70,8 +70,8 @@ class Vocabulary(NamedTuple):
         keys = union([self.keys, other.keys], what)
         places = np.concatenate(
             [
-                np.append(locate(own.keys, keys, what), len(keys))
-                for own in (self, other)
+                np.append(locate(side.keys, keys, what), len(keys))
+                for side in (self, other)
             ]
         )
         n_rows = np.bincount(places, np.append(self.n_rows, other.n_rows))
@@ -251,7 +251,7 @@ def entries(vocabularies: Sequence[Vocabulary], part: Part) -> Any:
     """Give the coordinates and values of training rows, as `from_frame` would."""
     if not part.layout.symmetric:
         return unmirrored_entries(vocabularies, part)
-    indices = [np.arange(own.size) for own in vocabularies]
+    indices = [np.arange(seen.size) for seen in vocabularies]
     columns = list(map(Factorized, indices, positions(vocabularies, part)))
     names = dict(zip(part.layout.modes, indices, strict=True))
     return encode(part.table, part.layout, names, columns)[:2]
@@ -264,7 +264,10 @@ def unmirrored_entries(vocabularies: Sequence[Vocabulary], part: Part) -> Any:
 
 def _column_stats(is_open: list[bool], part: Part) -> list[ColumnStats]:
     pairs = zip(part.columns, is_open, strict=True)
-    return [column.stats() if own else ColumnStats("other") for column, own in pairs]
+    return [
+        column.stats() if is_needed else ColumnStats("other")
+        for column, is_needed in pairs
+    ]
 
 
 def _count(bins: dict[int, Bins | None], part: Part) -> list[Vocabulary]:

@@ -196,7 +196,11 @@ class Tensor(ABC):
 
         A mode whose labels are None is summed out.
         """
-        bins = {m: own for m, own in enumerate(labels) if m != mode and own is not None}
+        bins = {
+            m: of_mode
+            for m, of_mode in enumerate(labels)
+            if m != mode and of_mode is not None
+        }
         size = self.shape[mode]
         n_bins = size * math.prod(count_bins(bins))
         if _ENTRIES_PER_BIN * n_bins <= self.n_entries and n_bins <= self.largest_grid:

@@ -18,7 +18,7 @@ def sum_blocks(
     coords: np.ndarray, values: np.ndarray, *, labels: Sequence[np.ndarray]
 ) -> Blocks:
     """Give the blocks' coordinates and sums, in the order in which they are met."""
-    shape = [int(own.max()) + 1 for own in labels]
+    shape = [int(of_mode.max()) + 1 for of_mode in labels]
     most = min(math.prod(shape), len(values))
     blocks, sums = np.empty((most, len(shape)), dtype=np.int32), np.zeros(most)
     bits = (2 * most).bit_length() + 1

@@ -64,8 +64,8 @@ def find_shared_columns(
     offsets = np.zeros((len(runs), (1 << bits) + 1), dtype=np.int64)
 
     def deal(run: slice) -> None:
-        own, hashes = offsets[run.start // _RUN], np.empty_like(records[run])
-        _deal(coords, others, run.start, bits, hashes, records[run], own)
+        places, hashes = offsets[run.start // _RUN], np.empty_like(records[run])
+        _deal(coords, others, run.start, bits, hashes, records[run], places)
 
     map_threads(deal, runs, n_threads)
     bucket_sizes = np.diff(offsets.sum(axis=0))

@@ -20,16 +20,16 @@ def take_slices(
     coords: np.ndarray, values: np.ndarray, *, mode: int, indices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Keep the slices at the sorted `indices`, and number them from 0."""
-    own = coords[mode]
+    in_mode = coords[mode]
     if len(indices) and indices[-1] < len(values):
         # A table is ten times as fast as a search, and no larger than the entries.
         is_kept = np.zeros(indices[-1] + 2, dtype=bool)
         is_kept[indices] = True
-        wanted = np.flatnonzero(is_kept.take(own, mode="clip"))
-        positions = (np.cumsum(is_kept) - 1)[own[wanted]]
+        wanted = np.flatnonzero(is_kept.take(in_mode, mode="clip"))
+        positions = (np.cumsum(is_kept) - 1)[in_mode[wanted]]
     else:
-        positions = np.searchsorted(indices, own)
-        wanted = np.flatnonzero(np.append(indices, -1)[positions] == own)
+        positions = np.searchsorted(indices, in_mode)
+        wanted = np.flatnonzero(np.append(indices, -1)[positions] == in_mode)
         positions = positions[wanted]
     coords = coords.take(wanted, axis=1)
     coords[mode] = positions

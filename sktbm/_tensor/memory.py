@@ -99,7 +99,7 @@ class MemoryTensor(Tensor):
 
     def block_sums(self, labels: Sequence[np.ndarray]) -> Entries:
         """Use threads only where the blocks are so few that adding them up is quick."""
-        if math.prod(int(own.max()) + 1 for own in labels) <= BLOCK:
+        if math.prod(int(of_mode.max()) + 1 for of_mode in labels) <= BLOCK:
             return super().block_sums(labels)
         return sum_blocks(self.coords, self.values, labels=labels)
 

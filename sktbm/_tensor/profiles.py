@@ -42,12 +42,14 @@ class Slices:
         columns, width = None, math.prod(counts)
         if width <= max(len(self.values), BLOCK):
             tables = [
-                own * np.int64(math.prod(counts[place + 1 :]))
-                for place, own in enumerate(bins.values())
+                of_mode * np.int64(math.prod(counts[place + 1 :]))
+                for place, of_mode in enumerate(bins.values())
             ]
         else:
             # Far more combinations exist than occur, so those that do are numbered.
-            cells = [own[at] for own, at in zip(bins.values(), cells, strict=True)]
+            cells = [
+                of_mode[at] for of_mode, at in zip(bins.values(), cells, strict=True)
+            ]
             columns, numbers = distinct_cells(cells, counts)
             width = columns.shape[1]
             tables, cells = [np.arange(width)], [numbers]
@@ -55,14 +57,14 @@ class Slices:
         lengths = np.zeros(len(self.starts), dtype=indices.dtype)
 
         def deal(span: slice) -> None:
-            own = grid_places([at[span] for at in cells], tables)
+            in_grid = grid_places([at[span] for at in cells], tables)
             values = self.values[span].astype(np.float64)
-            _deal(own, values, self.places[span], indices, data)
+            _deal(in_grid, values, self.places[span], indices, data)
 
         def add_up(span: slice) -> np.ndarray:
-            own = self.starts[span.start : span.stop + 1]
+            firsts = self.starts[span.start : span.stop + 1]
             sums, is_used = np.zeros(width), np.zeros(width, dtype=np.bool_)
-            _add_up(own, lengths[span.start + 1 :], indices, data, sums, is_used)
+            _add_up(firsts, lengths[span.start + 1 :], indices, data, sums, is_used)
             return is_used
 
         map_threads(deal, spans(len(data), 2 * BLOCK), n_threads)
@@ -86,7 +88,7 @@ class Slices:
 
 def count_bins(bins: dict[int, np.ndarray]) -> list[int]:
     """Count the bins of each mode."""
-    return [int(own.max()) + 1 for own in bins.values()]
+    return [int(of_mode.max()) + 1 for of_mode in bins.values()]
 
 
 def distinct_cells(
@@ -97,7 +99,7 @@ def distinct_cells(
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = np.cumsum(is_new) - 1
     firsts = order[is_new]
-    return np.array([own[firsts] for own in cells], dtype=np.int64), numbers
+    return np.array([indices[firsts] for indices in cells], dtype=np.int64), numbers
 
 
 def locate_cells(cells: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -134,10 +136,10 @@ def add_profiles(*parts: Profiles) -> Profiles:
     ends = np.cumsum([part.columns.shape[1] for part in parts])
     matrices = [
         sp.csr_array(
-            (part.data, own.astype(part.indices.dtype)[part.indices], part.indptr),
+            (part.data, of_part.astype(part.indices.dtype)[part.indices], part.indptr),
             (part.shape[0], columns.shape[1]),
         )
-        for (part, _), own in zip(parts, np.split(numbers, ends[:-1]), strict=True)
+        for (part, _), of_part in zip(parts, np.split(numbers, ends[:-1]), strict=True)
     ]
     # The smallest first, so that a running total is copied only once.
     while len(matrices) > 1:

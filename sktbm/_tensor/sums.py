@@ -140,8 +140,8 @@ def mode_hashes(coords: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Sum, for each mode, a hash of each entry's index there and its set of indices."""
     totals = np.zeros(len(coords), dtype=np.uint64)
     for span in spans(len(values), BLOCK):
-        own = mix(coords[:, span].astype(np.uint64))
-        totals += (own * mix(own.sum(axis=0))).sum(axis=1)
+        of_indices = mix(coords[:, span].astype(np.uint64))
+        totals += (of_indices * mix(of_indices.sum(axis=0))).sum(axis=1)
     return totals
 
 

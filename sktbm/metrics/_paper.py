@@ -61,7 +61,7 @@ def misclassification_rate(labels_true: ArrayLike, labels_pred: ArrayLike) -> fl
 def match_clusters(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Match clusters one to one; those left over in `first` get spare numbers."""
     # Sparse, since there may be as many clusters as samples.
-    cells = tuple(own.astype(index_dtype(2 * len(own))) for own in (first, second))
+    cells = tuple(side.astype(index_dtype(2 * len(side))) for side in (first, second))
     overlap = sp.csr_array((np.ones(len(first)), cells))
     # The solver matches every row, so each gets a spare column. It reads 0 as no
     # edge, so every weight is raised by 1.

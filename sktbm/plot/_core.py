@@ -87,12 +87,12 @@ def core(model: Any, *, modes: Any = None, names: Any = None, ax: Any = None) ->
 def _draw_lifts(clusters: TableClusters, modes: tuple[int, int], ax: Any) -> Any:
     lifts, *shown = lift_matrix(clusters, modes, MOST_LINES)
     ticks = []
-    for mode, own in zip(modes, shown, strict=True):
+    for mode, largest in zip(modes, shown, strict=True):
         title, described = spell(clusters.layout.modes[mode]), describe(clusters, mode)
-        if len(own) < len(described):
-            title += f" (largest {len(own)} of {len(described):,} clusters)"
-        names = [described[cluster].name for cluster in own]
-        ticks.append(Ticks.of_list(title, names)._replace(weights=-own))
+        if len(largest) < len(described):
+            title += f" (largest {len(largest)} of {len(described):,} clusters)"
+        names = [described[cluster].name for cluster in largest]
+        ticks.append(Ticks.of_list(title, names)._replace(weights=-largest))
     ax = matrix_axes(ax, *ticks)
     show_lifts(ax, lifts)
     return ax

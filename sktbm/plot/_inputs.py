@@ -54,11 +54,11 @@ def read_clustered(
     named = names_per_mode(names, tensor.shape)
     found = []
     for mode in modes:
-        own, (title, index) = per_mode[mode], named[mode]
+        of_mode, (title, index) = per_mode[mode], named[mode]
         clusters, codes = encode_labels(
-            np.zeros(tensor.shape[mode], dtype=int) if own is None else own
+            np.zeros(tensor.shape[mode], dtype=int) if of_mode is None else of_mode
         )
-        if index is not None and own is not None:
+        if index is not None and of_mode is not None:
             activity = getattr(labels, "activity_", None) or tensor.degrees
             clusters = name_clusters(clusters, codes, index, activity[mode])
         found.append(Mode(mode, title, clusters, codes, index))
@@ -103,7 +103,7 @@ def read_points(model: TableBlockModel, column: Any, names: Any) -> tuple[Any, .
     return (
         clusters.embedding(mode).at(indices),
         numbers[clusters.labels[mode]],
-        {str(number): own.name for number, own in described},
+        {str(number): group.name for number, group in described},
         list(map(values.name, range(values.size)) if names is None else names),
         values.n_rows[: values.size],
     )
@@ -115,19 +115,19 @@ def _read_table(
     """Index the tensor by the frame's own values, so that new ones are drawn too."""
     clusters, table = read_table(model, frame)
     modes, layout = find_columns(clusters, modes, count, names), clusters.layout
-    bins = {mode: own.bins for mode, own in enumerate(clusters.vocabularies)}
+    bins = {mode: seen.bins for mode, seen in enumerate(clusters.vocabularies)}
     counted = count_columns(table, bins)
     if not counted[0].size:
         raise ValueError("The table has no rows. Check the filter that made it.")
     seen, found = share_all(counted, layout), []
     for mode in modes:
-        own = clusters.of_values(seen[mode], mode)
+        of_values = clusters.of_values(seen[mode], mode)
         order = np.append(clusters.orders[mode], clusters.counts[mode])
-        ranks, codes = np.unique(np.argsort(order)[own], return_inverse=True)
+        ranks, codes = np.unique(np.argsort(order)[of_values], return_inverse=True)
         called = [*(each.name for each in describe(clusters, mode)), _NEW]
         title = spell(layout.modes[mode])
         found.append(Mode(mode, title, [called[c] for c in order[ranks]], codes))
-    tensor = table.tensor(partial(entries, seen), [own.size for own in seen])
+    tensor = table.tensor(partial(entries, seen), [values.size for values in seen])
     return as_tensor(tensor), found
 
 

@@ -88,7 +88,7 @@ def embedding(
             f"labels must hold one label for each of {len(points)} slices."
         )
     clusters, codes = encode_labels(labels)
-    clusters = [called.get(own, own) for own in clusters]
+    clusters = [called.get(number, number) for number in clusters]
     ax = get_axes(ax)
     # Points that fall on one spot of a fine grid are drawn once.
     spots = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-300) * _GRID

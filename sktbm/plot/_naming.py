@@ -37,8 +37,13 @@ def names_per_mode(names: Any, shape: Sequence[int]) -> list[tuple[str, Any]]:
             "Pass the dict from sktbm.io, or one sequence or None per mode."
         )
     return [
-        (title, own if own is None or isinstance(own, np.ndarray) else list(own))
-        for title, own in zip(titles, names, strict=True)
+        (
+            title,
+            shown_names
+            if shown_names is None or isinstance(shown_names, np.ndarray)
+            else list(shown_names),
+        )
+        for title, shown_names in zip(titles, names, strict=True)
     ]
 
 
@@ -55,9 +60,9 @@ def find_modes(modes: Any, count: int, order: int, names: Any) -> tuple[int, ...
     if is_sequence(modes):
         keys, found = _keys(names, order), []
         for mode in modes:
-            own = [at for at, key in enumerate(keys) if key == mode]
-            if own and not is_integer(mode):
-                mode = next((at for at in own if at not in found), own[0])
+            of_mode = [at for at, key in enumerate(keys) if key == mode]
+            if of_mode and not is_integer(mode):
+                mode = next((at for at in of_mode if at not in found), of_mode[0])
             elif isinstance(mode, str):
                 allowed = f"one of {list(names)!r}" if keys else "pass names as a dict"
                 raise ValueError(

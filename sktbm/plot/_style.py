@@ -69,8 +69,8 @@ def matrix_axes(ax: Any, rows: Ticks, columns: Ticks) -> Any:
         room = 0.45 * size_in_points(ax)
     else:
         widths = [
-            letter(map(own.name, own.candidates())).widths.max(initial=0)
-            for own in (rows, columns)
+            letter(map(side.name, side.candidates())).widths.max(initial=0)
+            for side in (rows, columns)
         ]
         lines = np.array([len(columns.places), len(rows.places)]) * 1.5
         sides = np.clip(lines, 30, 1.3 * MOST_LINES) * NAME_SIZE

@@ -189,19 +189,19 @@ def _binned(
     tensor: Tensor, modes: list[Mode], n_bins: int
 ) -> tuple[np.ndarray, list[_Axis]]:
     axes = [_Axis.of_mode(mode, n_bins) for mode in modes]
-    return tensor.binned_sums({own.mode.position: own.bins for own in axes}), axes
+    return tensor.binned_sums({scale.mode.position: scale.bins for scale in axes}), axes
 
 
 def _block_colours(axes: list[_Axis], places: list[Any], sizes: np.ndarray) -> Any:
     """Deal the colours to the blocks that points lie in, from the heaviest down."""
     blocks = [
-        np.searchsorted(axis.edges, own, "right")
-        for axis, own in zip(axes, places, strict=True)
+        np.searchsorted(axis.edges, ticks_at, "right")
+        for axis, ticks_at in zip(axes, places, strict=True)
     ]
     codes = np.unique(blocks, axis=1, return_inverse=True)[1].ravel()
     if codes.max(initial=0) >= _MOST_COLOURED_BLOCKS:
         # So many would look like confetti.
-        codes = next(own for own in blocks if np.ptp(own))
+        codes = next(of_mode for of_mode in blocks if np.ptp(of_mode))
     ranks = np.argsort(np.argsort(-np.bincount(codes, sizes), kind="stable"))
     return np.take(COLOURS, ranks[codes], mode="wrap")
 
@@ -209,11 +209,11 @@ def _block_colours(axes: list[_Axis], places: list[Any], sizes: np.ndarray) -> A
 def _label_cube(ax: Any, ticks: list[Ticks], side: float) -> None:
     """Turn long names away from the cube, and move the titles beyond them."""
     widest = 0.0
-    for axis, own, (align, reach) in zip(
+    for axis, at_places, (align, reach) in zip(
         (ax.xaxis, ax.yaxis, ax.zaxis), ticks, _CUBE_NAMES, strict=True
     ):
         axis.set_tick_params(pad=0)
-        width = label_axis(axis, own, side / 3.5)
+        width = label_axis(axis, at_places, side / 3.5)
         axis.labelpad = 1
         if width > 12:
             widest = max(widest, width)

@@ -110,10 +110,10 @@ def warn_of_blank_rows(frame: Any, layout: Layout, found: list[Vocabulary]) -> N
     """Warn of rows that have nothing in any column of the frame."""
     # Polars and PyArrow read a gap in a text file as empty text, which sorts first.
     blanks = [
-        [*np.flatnonzero(list(map(_is_blank, own.keys[:3]))), len(own.keys)]
-        for own in found
+        [*np.flatnonzero(list(map(_is_blank, seen.keys[:3]))), len(seen.keys)]
+        for seen in found
     ]
-    if all(own.n_rows[at].any() for own, at in zip(found, blanks, strict=True)):
+    if all(seen.n_rows[at].any() for seen, at in zip(found, blanks, strict=True)):
         uses = Counter(column_names(frame))
         others = [c for c in uses if uses[c] == 1 and c not in layout.modes]
         whole = Table(frame, layout._replace(modes=(*layout.modes, *others)))

@@ -120,7 +120,7 @@ class TableEstimator(VersionedEstimator):
     def _by_value(self, columns: dict[Any, Any], table: Table | None = None) -> Any:
         """Make a frame whose first column joins to `table`, or to the training one."""
         first = next(iter(columns))
-        types = {name: own for name, own in self._types.items() if name == first}
+        types = {name: dtype for name, dtype in self._types.items() if name == first}
         if table:
             types |= types_of(table.head, types, self._library)
         return make_frame(columns, self._library, types)

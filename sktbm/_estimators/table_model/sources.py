@@ -62,7 +62,9 @@ class Source(NamedTuple):
 
 def check_lookups(clusters: TableClusters, lookups: Any) -> list[Source]:
     """Give tables that each have one fitted column, in which no value is repeated."""
-    is_table = is_sequence(lookups) and any(isinstance(own, Mapping) for own in lookups)
+    is_table = is_sequence(lookups) and any(
+        isinstance(item, Mapping) for item in lookups
+    )
     if lookups is not None and (not isinstance(lookups, list | tuple) or is_table):
         raise TypeError(
             "lookups must be a list of tables, such as [households, products]; got a "
@@ -111,8 +113,8 @@ def gather_traits(
     looked_up: set[tuple[Any, ...]] = set()
     for source in sources[:0:-1] + sources[:1]:
         further = source.further
-        own = None if columns is None else [c for c in columns if c in further]
-        found = source.traits(clusters, own) if own is None or own else []
+        wanted = None if columns is None else [c for c in columns if c in further]
+        found = source.traits(clusters, wanted) if wanted is None or wanted else []
         traits += [
             trait._replace(n_listed=source.n_listed)
             for trait in found
@@ -138,9 +140,11 @@ def gather_labels(clusters: TableClusters, sources: list[Source], labels: Any) -
                 f"labels names {column!r}, which is binned, and a bin has no one text. "
                 "Leave it out, or fit again with None for it in bins."
             )
-        keyed = [own for own in sources[1:] if own.fitted.keys() & group] + sources[:1]
+        keyed = [
+            source for source in sources[1:] if source.fitted.keys() & group
+        ] + sources[:1]
         check_column(named, _all_names(keyed), "labels")
-        source = next(own for own in keyed if named in column_names(own.frame))
+        source = next(source for source in keyed if named in column_names(source.frame))
         key = mode if mode in source.fitted else next(iter(source.fitted))
         check_column(named, column_names(source.frame), "labels")
         table = source._replace(is_weighted=False).table([named], [key])
@@ -150,7 +154,9 @@ def gather_labels(clusters: TableClusters, sources: list[Source], labels: Any) -
 
 
 def _all_names(sources: list[Source]) -> list[Hashable]:
-    return list(dict.fromkeys(c for own in sources for c in column_names(own.frame)))
+    return list(
+        dict.fromkeys(c for source in sources for c in column_names(source.frame))
+    )
 
 
 def _check_key(clusters: TableClusters, source: Source, what: str) -> int:

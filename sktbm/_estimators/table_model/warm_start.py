@@ -20,13 +20,13 @@ _FAR_FEWER = 0.75
 def check_same_layout(layout: Layout, earlier: Layout, is_named: bool) -> None:
     """Refuse other columns; their order matters only if `columns` names them."""
 
-    def parts(own: Layout) -> dict[str, Any]:
-        shared = [own.names(group) for group in own.groups if len(group) > 1]
+    def parts(fit: Layout) -> dict[str, Any]:
+        shared = [fit.names(group) for group in fit.groups if len(group) > 1]
         return {
-            "columns": list(own.modes) if is_named else set(own.modes),
-            "values": own.values,
+            "columns": list(fit.modes) if is_named else set(fit.modes),
+            "values": fit.values,
             "shared_modes": set(map(frozenset, shared)),
-            "symmetric": own.symmetric,
+            "symmetric": fit.symmetric,
         }
 
     before = parts(earlier)
@@ -38,8 +38,11 @@ def check_same_layout(layout: Layout, earlier: Layout, is_named: bool) -> None:
 def check_same_bins(rules: dict[int, Any], asked: Any, earlier: TableClusters) -> None:
     """Refuse rules that are neither those `asked` for before, nor the bins in use."""
     before = check_bins(asked, earlier.layout)
-    for mode, own in enumerate(earlier.vocabularies):
-        known: tuple[Any, ...] = before.get(mode, "unasked"), own.bins and own.bins.rule
+    for mode, seen in enumerate(earlier.vocabularies):
+        known: tuple[Any, ...] = (
+            before.get(mode, "unasked"),
+            seen.bins and seen.bins.rule,
+        )
         if not any(is_same_rule(rules.get(mode, "unasked"), rule) for rule in known):
             raise _changed("bins")
 
@@ -64,8 +67,8 @@ def earlier_labels(
 def inherit(earlier: Any, numbers: list[np.ndarray]) -> Any:
     """Keep what is known of the clusters that live on, by their numbers."""
     return earlier and [
-        {number: known[number] for number in known if number in own}
-        for known, own in zip(earlier, numbers, strict=True)
+        {number: known[number] for number in known if number in living}
+        for known, living in zip(earlier, numbers, strict=True)
     ]
 
 
@@ -103,8 +106,8 @@ def warn_of_lost_clusters(earlier: TableClusters, clusters: TableClusters) -> No
     """Warn where a warm start has ended clusters that it had too few rows to judge."""
     layout = clusters.layout
     before, now = (
-        int(own.vocabularies[0].n_rows.sum()) // len(layout.groups[0])
-        for own in (earlier, clusters)
+        int(fit.vocabularies[0].n_rows.sum()) // len(layout.groups[0])
+        for fit in (earlier, clusters)
     )
     ended = {}
     for mode, *_ in layout.groups:

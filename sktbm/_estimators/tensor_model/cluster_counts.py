@@ -33,15 +33,17 @@ def check_groups(
 
     checked = []
     for modes in groups:
-        own = [entries[member] for member in modes]
-        if all(entry is None for entry in own):
+        asked = [entries[member] for member in modes]
+        if all(entry is None for entry in asked):
             continue
-        given = {check_cluster_count(e, shape, modes[0]) for e in own if is_integer(e)}
-        level = "finest" if "finest" in own else "auto"
-        if len(given) > 1 or None in own:
+        given = {
+            check_cluster_count(e, shape, modes[0]) for e in asked if is_integer(e)
+        }
+        level = "finest" if "finest" in asked else "auto"
+        if len(given) > 1 or None in asked:
             raise ValueError(
                 f"shared_modes gives the modes {modes} one clustering, but n_clusters "
-                f"asks for {own} clusters in them. Give them the same entry."
+                f"asks for {asked} clusters in them. Give them the same entry."
             )
         checked.append(Group(modes, given.pop() if given else level))
     return checked

@@ -39,9 +39,15 @@ def clearest(sections: Sections) -> list[Cluster]:
     chosen: list[Cluster] = []
     told: set[object] = set()
     found = [cluster for column in sections.columns for cluster in column.by_share]
-    found = [own for own in found if not sections.names.is_gap(own.mode, own.at)]
+    found = [
+        cluster
+        for cluster in found
+        if not sections.names.is_gap(cluster.mode, cluster.at)
+    ]
     # Where several columns have traits, none may take nearly all the places.
-    most = _MOST_OF_A_COLUMN - (len({own.mode for own in found if own.lead}) > 1)
+    most = _MOST_OF_A_COLUMN - (
+        len({cluster.mode for cluster in found if cluster.lead}) > 1
+    )
     for cluster in sorted(found, key=clarity, reverse=True):
         partners = partner.clusters if (partner := cluster.favourite[1]) else {}
         # Without a trait, a cluster that was named as a partner would only repeat that.

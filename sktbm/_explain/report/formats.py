@@ -18,11 +18,11 @@ def percent(share: float) -> str:
 def amount(number: float, other: float | None = None) -> str:
     """Write a total or a mean, with enough digits to tell it from an `other`."""
 
-    def write(own: float, digits: int) -> str:
+    def write(figure: float, digits: int) -> str:
         return (
-            f"{own:,.0f}"
-            if 10 ** (digits - 1) <= abs(own) < 1e15
-            else f"{own:,.{digits}g}"
+            f"{figure:,.0f}"
+            if 10 ** (digits - 1) <= abs(figure) < 1e15
+            else f"{figure:,.{digits}g}"
         )
 
     apart = (

@@ -48,12 +48,12 @@ class Names:
         # By a group's first mode and cluster, each once. The most telling come first,
         # but a gap is last: after a join, it mostly tells what the other table lacks.
         found: dict[tuple[int, int], dict[object, Trait]] = defaultdict(dict)
-        for own in sorted(
-            traits, key=lambda own: (own.is_gap, -round(own.strength, 9))
+        for entry in sorted(
+            traits, key=lambda trait: (trait.is_gap, -round(trait.strength, 9))
         ):
-            first = self.layout.group_of(own.mode)[0]
-            found[first, own.cluster].setdefault((own.by, own.value), own)
-        self.traits = {key: list(own.values()) for key, own in found.items()}
+            first = self.layout.group_of(entry.mode)[0]
+            found[first, entry.cluster].setdefault((entry.by, entry.value), entry)
+        self.traits = {key: list(by_value.values()) for key, by_value in found.items()}
         given = {group[0]: clusters.names_of(group[0]) for group in self.layout.groups}
         # Bins, such as "daily 08:00–09:00", already say what a cluster is.
         self.headings = {
@@ -65,7 +65,9 @@ class Names:
         }
         for key in self.traits.keys() - self.headings.keys():
             self.traits[key] = _pooled(self.traits[key])
-        self.n_listed = {own.mode: own.n_listed for own in traits if own.n_listed}
+        self.n_listed = {
+            trait.mode: trait.n_listed for trait in traits if trait.n_listed
+        }
         self.described: dict[int, list[Description]] = {}
         self.plain: dict[int, list[str]] = {}
         # The clusters whose names are mere ids.
@@ -73,7 +75,7 @@ class Names:
         for mode, *others in self.layout.groups:
             described = describe(clusters, mode, texts.get(mode))
             listed = list(enumerate(described))
-            names = [self.headings.get((mode, at), own.name) for at, own in listed]
+            names = [self.headings.get((mode, at), group.name) for at, group in listed]
             names = told_apart(names, clusters, mode)
             self.described |= dict.fromkeys([mode, *others], described)
             self.plain |= dict.fromkeys([mode, *others], names)
@@ -81,9 +83,9 @@ class Names:
                 self._of_ids |= {
                     (member, at)
                     for member in (mode, *others)
-                    for at, own in listed
-                    if own.n_others
-                    and not own.is_range
+                    for at, group in listed
+                    if group.n_others
+                    and not group.is_range
                     and at not in given[mode]
                     and (mode, at) not in self.headings
                 }
@@ -101,11 +103,14 @@ class Names:
             lonely = [
                 at
                 for member, at in self._of_ids
-                if member == mode and all(len(own.clusters) > 1 for own in found[at])
+                if member == mode
+                and all(len(partner.clusters) > 1 for partner in found[at])
             ]
             faint = goes_with(self.clusters, mode, _FAINT_LIFT) if lonely else []
             for at in lonely:
-                found[at] += [own for own in faint[at] if len(own.clusters) == 1][:2]
+                found[at] += [
+                    partner for partner in faint[at] if len(partner.clusters) == 1
+                ][:2]
         return self._partners[mode]
 
     def cluster(self, mode: int, cluster: int) -> str:
@@ -152,7 +157,9 @@ class Names:
     def _after_partner(self, mode: int, cluster: int) -> tuple[str | None, float]:
         """Take the most distinctive partner that has words, and give its lift too."""
         listed = self.partners(mode)[cluster]
-        for partner in sorted(listed, key=lambda own: -own.gain * math.log(own.lift)):
+        for partner in sorted(
+            listed, key=lambda partner: -partner.gain * math.log(partner.lift)
+        ):
             (other, at), *more = partner.clusters.items()
             if not (more or (other, at) in self._of_ids or self.is_gap(other, at)):
                 word, about = self.plain[other][at], self.described[other][at]
@@ -179,9 +186,9 @@ class Names:
     def has_mixed(self) -> bool:
         """Whether any cluster is shown under a name that covers little of it."""
         return any(
-            own.prefix and name.startswith(own.prefix)
+            group.prefix and name.startswith(group.prefix)
             for mode, described in self.described.items()
-            for own, name in zip(described, self.plain[mode], strict=True)
+            for group, name in zip(described, self.plain[mode], strict=True)
         )
 
     def values(self, mode: int) -> str:
@@ -228,24 +235,24 @@ def name_bins(bins: Bins) -> str:
 def _pooled(traits: list[Trait]) -> list[Trait]:
     """Add up the categories of one column, as in "income 100K or 150K"."""
     by_feature: dict[object, list[Trait]] = defaultdict(list)
-    for own in traits:
-        by_feature[own.mode, own.by, own.feature, own.is_gap].append(own)
+    for trait in traits:
+        by_feature[trait.mode, trait.by, trait.feature, trait.is_gap].append(trait)
     pooled = []
     for first, *others in by_feature.values():
         both = [first, *others]
-        *values, last = sorted(str(own.value) for own in both)
+        *values, last = sorted(str(trait.value) for trait in both)
         sums = {
-            field: sum(getattr(own, field) for own in both)
+            field: sum(getattr(trait, field) for trait in both)
             for field in ("observed", "expected", "elsewhere", "strength")
         }
         value = f"{', '.join(values)} or {last}" if others else first.value
         pooled.append(first._replace(value=value, **sums))
-    return sorted(pooled, key=lambda own: (own.is_gap, -round(own.strength, 9)))
+    return sorted(pooled, key=lambda trait: (trait.is_gap, -round(trait.strength, 9)))
 
 
 def _are_ids(described: list[Description]) -> bool:
     """Tell whether nearly all of a column's top members are numbers or codes."""
-    members = [text for own in described for text in own.members]
+    members = [text for group in described for text in group.members]
     return 5 * sum(bool(_CODE.fullmatch(text)) for text in members) >= 4 * len(members)
 
 

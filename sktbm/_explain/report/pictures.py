@@ -61,7 +61,7 @@ def heat_map(lifts: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> HeatMa
             shown = f"{lift:.1f}"
         return lift, _SHADES + int(step), shown
 
-    cells = [list(map(cell, own)) for own in lifts.tolist()]
+    cells = [list(map(cell, row)) for row in lifts.tolist()]
     return HeatMap(rows.tolist(), columns.tolist(), cells, reach, is_roomy)
 
 
@@ -113,7 +113,7 @@ def tree(linkage: np.ndarray | None, leaves: list[int]) -> str:
     tips = {leaf: (100.0, place + 0.5) for place, leaf in enumerate(leaves)}
     forks: list[str] = []
     for node, children in enumerate(linkage[:, :2].tolist(), len(linkage) + 1):
-        if len(ends := [tips[own] for own in children if own in tips]) == 2:
+        if len(ends := [tips[child] for child in children if child in tips]) == 2:
             (x0, y0), (x1, y1) = ends
             x = 86 - 84 * len(forks) / (len(leaves) - 2)
             forks.append(f"M{x0:.1f} {y0:.3f}H{x:.1f}V{y1:.3f}H{x1:.1f}")

@@ -52,9 +52,9 @@ class Findings(NamedTuple):
 def find_timelines(clusters: TableClusters, table: Table) -> dict[int, Timeline]:
     """Lay out an axis for the first few time columns that have rows."""
     timed = {
-        mode: own.bins
-        for mode, own in enumerate(clusters.vocabularies)
-        if own.bins is not None and own.bins.kind == "times"
+        mode: seen.bins
+        for mode, seen in enumerate(clusters.vocabularies)
+        if seen.bins is not None and seen.bins.kind == "times"
     }
     timed = dict(list(timed.items())[:_MOST_TIMELINES])
     # A cycle's axis is known without a pass over the rows.
@@ -86,7 +86,7 @@ def examine(
 
 def _ends(timed: dict[int, Bins], part: Part) -> list[np.ndarray]:
     keys = (part.columns[mode].keys(bins).keys for mode, bins in timed.items())
-    return [np.append(own[:1], own[-1:]) for own in keys]
+    return [np.append(of_part[:1], of_part[-1:]) for of_part in keys]
 
 
 def _examine(
@@ -111,11 +111,11 @@ def _examine(
     for time, timeline in timelines.items():
         keys, codes = part.columns[time].keys(timeline.bins)
         steps, has_time = timeline.steps(keys)[codes[codes >= 0]], codes >= 0
-        for mode, own in enumerate(blocks):
+        for mode, of_rows in enumerate(blocks):
             shape = len(shown[mode]) + 1, timeline.n_steps
             slots = np.full(clusters.counts[mode] + 1, len(shown[mode]))
             slots[shown[mode]] = np.arange(len(shown[mode]))
-            at = slots[own[has_time]] * shape[1] + steps
+            at = slots[of_rows[has_time]] * shape[1] + steps
             sums = np.bincount(at, weights[has_time], shape[0] * shape[1])
             activity[time, mode] = sums.reshape(shape)
 
@@ -135,7 +135,10 @@ def _join(first: Findings, second: Findings) -> Findings:
     rare = [row._replace(at=offset + row.at) for row in second.rare]
     return Findings(
         first.totals + second.totals,
-        {key: own + second.activity[key] for key, own in first.activity.items()},
+        {
+            key: weights + second.activity[key]
+            for key, weights in first.activity.items()
+        },
         sorted(first.unusual + unusual)[:MOST_ROWS],
         sorted(first.rare + rare)[:MOST_RARE],
         census.add(first.counts, second.counts),

@@ -55,13 +55,15 @@ class Cluster(NamedTuple):
     @property
     def lead(self) -> Trait | None:
         """The most telling trait, unless all are gaps."""
-        return next((own for own in self.traits if not own.is_gap), None)
+        return next((trait for trait in self.traits if not trait.is_gap), None)
 
     @property
     def favourite(self) -> tuple[int, Partner | None]:
         """The role and the partner that explain most."""
-        pairs = [(r, own) for r, listed in self.partners.items() for own in listed]
-        return max(pairs, key=lambda own: own[1].gain, default=(self.mode, None))
+        pairs = [
+            (r, partner) for r, listed in self.partners.items() for partner in listed
+        ]
+        return max(pairs, key=lambda entry: entry[1].gain, default=(self.mode, None))
 
     def is_itself(self, partner: Partner, layout: Layout) -> bool:
         """Tell whether a partner is this cluster, in another of its shared columns."""
@@ -77,7 +79,7 @@ class Section(NamedTuple):
     @property
     def by_share(self) -> list[Cluster]:
         """The same, the largest first."""
-        return sorted(self.clusters, key=lambda own: (-own.share, own.at))
+        return sorted(self.clusters, key=lambda cluster: (-cluster.share, cluster.at))
 
 
 class Sections:
@@ -136,12 +138,16 @@ class Sections:
         """Part the largest clusters from those to fold away, each with their tree."""
         # A fold for just a few would hide more than it saves.
         is_long = len(section.clusters) > 1.5 * _UNFOLDED_CLUSTERS
-        folded = {own.at for own in section.by_share[_UNFOLDED_CLUSTERS:] if is_long}
+        folded = {
+            cluster.at for cluster in section.by_share[_UNFOLDED_CLUSTERS:] if is_long
+        }
         linkage = self.clusters.model.clusterings[section.group[0]].linkage
         tables = []
         for is_folded in False, True:
             if rows := [c for c in section.clusters if (c.at in folded) == is_folded]:
-                tables.append((rows, pictures.tree(linkage, [own.at for own in rows])))
+                tables.append(
+                    (rows, pictures.tree(linkage, [cluster.at for cluster in rows]))
+                )
         return tables
 
     @property
@@ -168,11 +174,13 @@ class Sections:
         blocks = strongest(self.clusters, 50 * _MOST_PATTERNS)
         gains = blocks[1] * np.log(blocks[2])
         is_notable = gains > _FAINTEST_PATTERN * gains.max(initial=0)
-        for at, weight, lift in zip(*(own[is_notable] for own in blocks), strict=True):
+        for at, weight, lift in zip(
+            *(field[is_notable] for field in blocks), strict=True
+        ):
             block = {mode: int(at[mode]) for mode in self.split if at[mode] >= 0}
             # Blocks with two clusters in common are variants of one pattern; so are
             # pairs with one.
-            common = (len(block.items() & own[0].items()) for own in shown)
+            common = (len(block.items() & pattern[0].items()) for pattern in shown)
             is_new = max(common, default=0) < (1 if self.shows_pairs else 2)
             if is_new and len(shown) < _MOST_PATTERNS:
                 shown.append((block, weight, lift))
@@ -228,8 +236,8 @@ class Sections:
                 shares_now[at],
                 sizes[at],
                 self.names.traits.get((mode, at), [])[:_MOST_TRAITS],
-                self._by_role({role: own[at] for role, own in partners.items()}),
-                {time: own[place] for time, own in activity.items()},
+                self._by_role({role: listed[at] for role, listed in partners.items()}),
+                {time: weights[place] for time, weights in activity.items()},
             )
             for place, at in enumerate(shown.tolist())
         ]
@@ -239,12 +247,12 @@ class Sections:
         """Keep what can be read, and say nothing twice for shared columns."""
         kept: dict[int, dict[Any, Partner]] = {role: {} for role in partners}
         for role, listed in partners.items():
-            for own in sorted(listed, key=lambda own: -own.gain):
-                if len(own.clusters) <= _LONGEST_COMBINATION:
-                    key = self._kind(own.clusters), *own.clusters.values()
-                    kept[role].setdefault(key, own)
+            for partner in sorted(listed, key=lambda partner: -partner.gain):
+                if len(partner.clusters) <= _LONGEST_COMBINATION:
+                    key = self._kind(partner.clusters), *partner.clusters.values()
+                    kept[role].setdefault(key, partner)
         are_alike = len(set(map(frozenset, kept.values()))) == 1
         return {
-            role: sorted(kept[role].values(), key=lambda own: -own.lift)
+            role: sorted(kept[role].values(), key=lambda partner: -partner.lift)
             for role in list(kept)[: 1 if are_alike else None]
         }

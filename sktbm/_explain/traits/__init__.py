@@ -73,16 +73,16 @@ def find_traits(
 ) -> list[Trait]:
     """List the traits in the columns of `table` that come after those of `modes`."""
     names, fitted = table.layout.modes, [clusters.vocabularies[m] for m in modes]
-    seen, features = find_features(table, [own.bins for own in fitted], is_named)
+    seen, features = find_features(table, [seen.bins for seen in fitted], is_named)
     # From here on, a mode goes by its place in the table.
     subjects = [
         roles
-        for own in clusters.layout.roles
-        if (roles := tuple(at for at, mode in enumerate(modes) if mode in own))
+        for role in clusters.layout.roles
+        if (roles := tuple(at for at, mode in enumerate(modes) if mode in role))
     ]
     for roles in subjects:
         shared = share([seen[at] for at in roles], table.layout.names(roles))
-        seen = [shared if at in roles else own for at, own in enumerate(seen)]
+        seen = [shared if at in roles else values for at, values in enumerate(seen)]
     labels = list(map(clusters.of_values, seen, modes))
     if not features or not seen[0].weights.any():
         return []
@@ -97,7 +97,9 @@ def find_traits(
     totals = seen[0].weights
     unit = 1.0 if (totals % 1 == 0).all() else totals.sum() / seen[0].n_rows.sum()
     members = {r: _members(labels[r[0]], seen[r[0]].weights) for r in subjects}
-    n_clusters = sum(np.count_nonzero(own.sum(axis=1)) for own in members.values())
+    n_clusters = sum(
+        np.count_nonzero(matrix.sum(axis=1)) for matrix in members.values()
+    )
 
     tallies, claims = tally(table, seen, unit, features), []
     n_tests: Counter[int] = Counter()
@@ -106,19 +108,21 @@ def find_traits(
         n_tests[feature.place] += int(n_clusters) * max(int(n_levels), 2)
         if not by_mode[0].n_rows.any():
             continue
-        ranked = np.argsort([own.scatters.sum() for own in by_mode]).tolist()
+        ranked = np.argsort([of_mode.scatters.sum() for of_mode in by_mode]).tolist()
         for roles, votes in members.items():
-            own = reduce(operator.add, (by_mode[mode] for mode in roles))
-            if len(found := _candidates(own, votes, feature)):
+            pooled = reduce(operator.add, (by_mode[mode] for mode in roles))
+            if len(found := _candidates(pooled, votes, feature)):
                 rivals = [mode for mode in ranked if (mode,) != roles][:_MOST_RIVALS]
                 claims.append(_Claims(roles, at, found, rivals))
 
-    pairs = {(m, rival) for own in claims for m in own.roles for rival in own.rivals}
-    shifted = [(own + 1).astype(np.int32) for own in labels]
+    pairs = {
+        (m, rival) for claim in claims for m in claim.roles for rival in claim.rivals
+    }
+    shifted = [(of_values + 1).astype(np.int32) for of_values in labels]
     meetings = count_meetings(table, seen, unit, shifted, sorted(pairs))
     traits: list[Trait] = []
     for roles, at, found, rivals in claims:
-        own = reduce(operator.add, (tallies[at][mode] for mode in roles))
+        pooled = reduce(operator.add, (tallies[at][mode] for mode in roles))
         others = [
             Rival(
                 tallies[at][rival],
@@ -128,7 +132,9 @@ def find_traits(
             for rival in rivals
         ]
         limit = _FALSE_ALARMS / n_tests[features[at].place]
-        found = keep_sure(found, own, labels[roles[0]], members[roles], others, limit)
+        found = keep_sure(
+            found, pooled, labels[roles[0]], members[roles], others, limit
+        )
         described = [modes[mode] for mode in roles]
         traits += _name(found, described, at, features[at], names[features[at].place])
     return _most_telling(traits)
@@ -138,16 +144,16 @@ def as_columns(clusters: TableClusters, traits: list[Trait]) -> dict[str, np.nda
     """Give the columns of a frame with a row per trait."""
     names = clusters.layout.modes
     numbers = list(map(clusters.numbers_of, range(len(names))))
-    texts = np.array([own.value or "" for own in traits], dtype=str)
+    texts = np.array([trait.value or "" for trait in traits], dtype=str)
     return {
-        "column": listed([names[own.mode] for own in traits]),
+        "column": listed([names[trait.mode] for trait in traits]),
         "cluster": np.array(
-            [numbers[own.mode][own.cluster] for own in traits], np.intp
+            [numbers[trait.mode][trait.cluster] for trait in traits], np.intp
         ),
-        "by": listed([own.by for own in traits]),
+        "by": listed([trait.by for trait in traits]),
         "value": np.ma.array(texts, mask=texts == ""),
-        "observed": np.array([own.observed for own in traits], float),
-        "expected": np.array([own.expected for own in traits], float),
+        "observed": np.array([trait.observed for trait in traits], float),
+        "expected": np.array([trait.expected for trait in traits], float),
     }
 
 
@@ -160,10 +166,10 @@ def _members(labels: np.ndarray, weights: np.ndarray) -> sp.csr_array:
 
 
 def _candidates(
-    own: Tally, members: sp.csr_array, feature: Levels | Amounts
+    tally: Tally, members: sp.csr_array, feature: Levels | Amounts
 ) -> np.ndarray:
     """Find the differences between a cluster's rows and all rows that are notable."""
-    sums, n_rows = members @ own.sums, members @ own.n_rows
+    sums, n_rows = members @ tally.sums, members @ tally.n_rows
     if isinstance(feature, Levels):
         clusters, levels = sums.nonzero()
     else:
@@ -171,7 +177,7 @@ def _candidates(
         levels = np.zeros_like(clusters)
     if not len(clusters):
         return clusters
-    observed, expected = sums[clusters, levels] / n_rows[clusters], own.means[levels]
+    observed, expected = sums[clusters, levels] / n_rows[clusters], tally.means[levels]
     if isinstance(feature, Levels):
         strength = rel_entr(observed, expected) + rel_entr(
             np.maximum(1 - observed, 0), np.maximum(1 - expected, 1e-300)
@@ -179,13 +185,13 @@ def _candidates(
         is_notable = observed - expected >= np.clip(expected / 2, *_LEAST_SHARES)
     else:
         signs = np.sign(observed - expected)
-        strength = (observed - expected) ** 2 / (2 * own.variances[0] or np.inf)
-        observed = (members @ own.shown)[clusters, levels] / n_rows[clusters]
-        expected = np.full(len(clusters), own.shown.sum() / own.n_rows.sum())
+        strength = (observed - expected) ** 2 / (2 * tally.variances[0] or np.inf)
+        observed = (members @ tally.shown)[clusters, levels] / n_rows[clusters]
+        expected = np.full(len(clusters), tally.shown.sum() / tally.n_rows.sum())
         is_notable = (2 * strength >= _LEAST_SHIFT**2) & (
             signs * (observed - expected) > 0
         )
-    inside = n_rows[clusters] / own.n_rows.sum()
+    inside = n_rows[clusters] / tally.n_rows.sum()
     elsewhere = (expected - inside * observed) / np.maximum(1 - inside, 1e-12)
     fields = clusters, levels, observed, expected, elsewhere, strength
     return np.rec.fromarrays(fields, _CANDIDATE)[is_notable]
@@ -213,8 +219,8 @@ def _most_telling(traits: list[Trait]) -> list[Trait]:
     """Keep a few for each cluster and column, and each only once."""
     kept: dict[tuple[int, int, Hashable], dict[str | None, Trait]] = {}
     # Rounded, so that the order does not depend on how a table was partitioned.
-    ranked = sorted(traits, key=lambda own: (*own[:2], -round(own.strength, 9)))
+    ranked = sorted(traits, key=lambda trait: (*trait[:2], -round(trait.strength, 9)))
     for trait in ranked:
-        if len(own := kept.setdefault(trait[:3], {})) < _MOST_TRAITS:
-            own.setdefault(trait.value, trait)
-    return [own for own in ranked if kept[own[:3]].get(own.value) is own]
+        if len(of_column := kept.setdefault(trait[:3], {})) < _MOST_TRAITS:
+            of_column.setdefault(trait.value, trait)
+    return [trait for trait in ranked if kept[trait[:3]].get(trait.value) is trait]

@@ -88,7 +88,7 @@ def chance_of_all(tally: Tally, chances: np.ndarray) -> np.ndarray:
 
 
 def borrowed_variance(
-    own: Tally,
+    tally: Tally,
     other: Tally,
     members: sp.csr_array,
     meetings: sp.csr_array,
@@ -102,8 +102,8 @@ def borrowed_variance(
     """
     used, levels = np.unique(cells[1], return_inverse=True)
     n_rows = np.maximum(other.n_rows, 1e-300)
-    of_clusters = sp.diags_array(1 / np.maximum(members @ own.n_rows, 1e-300))
-    of_clusters = of_clusters @ (members @ own.sums[:, used])
+    of_clusters = sp.diags_array(1 / np.maximum(members @ tally.n_rows, 1e-300))
+    of_clusters = of_clusters @ (members @ tally.sums[:, used])
     totals = np.maximum(meetings.sum(axis=0), 1e-300)
     mixes = meetings @ sp.diags_array(1 / totals)
     means = sp.diags_array(1 / n_rows) @ other.sums[:, used]
@@ -112,7 +112,7 @@ def borrowed_variance(
     weighted = mixes @ sp.diags_array(weights)
     cross = (weighted @ mixes.T) @ of_clusters - 2 * (weighted @ means)
     squares = weights @ means.power(2) + of_clusters.multiply(cross).sum(axis=0)
-    scatters = own.scatters[used]
+    scatters = tally.scatters[used]
     noise = np.minimum(other.scatters[used], scatters) * (weights / n_rows).sum()
     effects = np.clip((squares - noise) / weights.sum(), 0, scatters)
 

@@ -61,15 +61,17 @@ class Amounts(NamedTuple):
     high: float
 
     @classmethod
-    def of_overview(cls, place: int, own: Overview) -> "Amounts":
+    def of_overview(cls, place: int, overview: Overview) -> "Amounts":
         """Set the fences."""
-        ends, fences = sorted(own.ends.items()) or [(0, 0)], []
+        ends, fences = sorted(overview.ends.items()) or [(0, 0)], []
         for side in ends, ends[::-1]:
             n_rows = np.cumsum([count for _, count in side[:MOST_STRAYS]])
-            n_beyond = int(np.sum(n_rows <= max(_STRAY_SHARE * own.n_numbers, 1)))
+            n_beyond = int(np.sum(n_rows <= max(_STRAY_SHARE * overview.n_numbers, 1)))
             fences.append(float(side[min(n_beyond, len(side) - 1)][0]))
         low, high = fences
-        origin = float(np.clip(np.median(np.fromiter(own.values, float)), low, high))
+        origin = float(
+            np.clip(np.median(np.fromiter(overview.values, float)), low, high)
+        )
         return cls(place, origin, low - origin, high - origin)
 
     def read(self, part: Part) -> np.ndarray:
@@ -94,15 +96,15 @@ def find_features(
     places = range(len(fitted), len(names))
     bins = dict(enumerate(fitted))
     features: list[Levels | Amounts] = []
-    for place, own in zip(places, overviews(table, places), strict=True):
-        is_number = own.kinds <= {"integers", "floats"}
-        if not own.fault and (timed := _time_bins(own.stats)):
+    for place, overview in zip(places, overviews(table, places), strict=True):
+        is_number = overview.kinds <= {"integers", "floats"}
+        if not overview.fault and (timed := _time_bins(overview.stats)):
             bins[place] = timed
-        elif fault := own.fault or _find_fault(own, names[place], is_number):
+        elif fault := overview.fault or _find_fault(overview, names[place], is_number):
             if is_named:
                 raise fault
-        elif is_number and len(own.values) > FEW_NUMBERS:
-            features.append(Amounts.of_overview(place, own))
+        elif is_number and len(overview.values) > FEW_NUMBERS:
+            features.append(Amounts.of_overview(place, overview))
         else:
             bins[place] = None
     counted = count_columns(table, bins)
@@ -123,22 +125,26 @@ def _time_bins(stats: ColumnStats) -> Bins | None:
     return bins if bins.form == CLOCK else bins._replace(rule="1d")
 
 
-def _find_fault(own: Overview, name: Hashable, is_number: bool) -> Exception | None:
-    count = len(own.values)
+def _find_fault(
+    overview: Overview, name: Hashable, is_number: bool
+) -> Exception | None:
+    count = len(overview.values)
     advice = "Leave it out of by, or derive a coarser column from it."
     if is_number:
         # So many amounts in so narrow a range would have about ten repeats.
-        width = max(own.ends, default=0) - min(own.ends, default=0)
-        is_crowded = own.n_numbers**2 > 20 * width or width > 2**31
-        is_id = own.kinds == {"integers"} and count == own.n_rows and is_crowded
+        width = max(overview.ends, default=0) - min(overview.ends, default=0)
+        is_crowded = overview.n_numbers**2 > 20 * width or width > 2**31
+        is_id = (
+            overview.kinds == {"integers"} and count == overview.n_rows and is_crowded
+        )
         advice = "Leave it out of by, or if it holds amounts, convert it to floats."
-    elif "times" in own.kinds:
+    elif "times" in overview.kinds:
         return TypeError(
             f"Column {name!r} mixes times with other values. Convert it to one type, "
             "or leave it out of by."
         )
     else:
-        is_id = count > min(NEARLY_ALL * own.n_rows, MOST_CATEGORIES)
+        is_id = count > min(NEARLY_ALL * overview.n_rows, MOST_CATEGORIES)
     if is_id and count > FEW_NUMBERS:
         return ValueError(
             f"Column {name!r} has so many different values, like the ids of rows, that "
@@ -162,7 +168,9 @@ def _of_days(place: int, days: Vocabulary) -> list[Levels]:
         return Levels(place, days, levels, days._replace(bins=bins, keys=keys))
 
     periods = (by_days(length) for length in _LENGTHS)
-    calendar = next(own for own in periods if len(own.names.keys) <= _MOST_PERIODS)
+    calendar = next(
+        period for period in periods if len(period.names.keys) <= _MOST_PERIODS
+    )
     hours = days._replace(bins=days.bins._replace(rule="hour"), keys=np.arange(24))
     weekdays = [by_days("weekday")] if np.ptp(days.keys) >= 14 * DAY else []
     return [calendar, *weekdays, _plain(place, hours)]

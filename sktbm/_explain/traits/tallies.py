@@ -81,12 +81,12 @@ def _tally(
 ) -> list[list[Tally]]:
     indices, weights, tallies = _indices(seen, part), read_only(part.weights / unit), []
     for feature in features:
-        rows, own = feature.read(part), []
+        rows, by_mode = feature.read(part), []
         for at, values in zip(indices, seen, strict=True):
             if isinstance(feature, Levels):
                 shape = values.size, len(feature.names.keys) + 1
                 sums = count_pairs(at, rows, shape, weights)
-                own.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0), sums))
+                by_mode.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0), sums))
             else:
                 moments, fences = (
                     np.zeros((values.size, 4)),
@@ -94,10 +94,10 @@ def _tally(
                 )
                 _add_moments(at, read_only(rows), weights, *fences, moments)
                 sums, shown = (sp.csr_array(moments[:, [place]]) for place in (1, 3))
-                own.append(
+                by_mode.append(
                     Tally(sums, moments[:, 0], moments[:, [2]].sum(axis=0), shown)
                 )
-        tallies.append(own)
+        tallies.append(by_mode)
     return tallies
 
 

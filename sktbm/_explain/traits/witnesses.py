@@ -30,7 +30,7 @@ class Rival(NamedTuple):
 
 def keep_sure(
     found: np.ndarray,
-    own: Tally,
+    tally: Tally,
     labels: np.ndarray,
     members: sp.csr_array,
     rivals: list[Rival],
@@ -41,21 +41,21 @@ def keep_sure(
 
     def chances(cells: Cells, signs: Any) -> np.ndarray:
         borrowed = sum(
-            borrowed_variance(own, rival.tally, with_others, rival.meetings, cells)
+            borrowed_variance(tally, rival.tally, with_others, rival.meetings, cells)
             for rival in rivals
             if not rival.is_itself
         )
         # Each value has one vote, however many rows it has.
-        return excess_and_chance(own, members, labels >= 0, cells, signs, borrowed)[1]
+        return excess_and_chance(tally, members, labels >= 0, cells, signs, borrowed)[1]
 
     cells = found["cluster"], found["level"]
     gaps = found["observed"] - found["expected"]
     limits = np.full(len(found), limit)
-    if (n_levels := np.count_nonzero(own.squares)) in _BANDS:
+    if (n_levels := np.count_nonzero(tally.squares)) in _BANDS:
         clusters, places = np.unique(cells[0], return_inverse=True)
-        levels = np.flatnonzero(own.squares)
+        levels = np.flatnonzero(tally.squares)
         every = np.repeat(clusters, n_levels), np.tile(levels, len(clusters))
-        pooled = chance_of_all(own, chances(every, None).reshape(-1, n_levels))
+        pooled = chance_of_all(tally, chances(every, None).reshape(-1, n_levels))
         # The two ways to a trait share its false alarms.
         limits = np.where(pooled < limit * n_levels / 2, _CHANCE_OF_A_BAND, limit / 2)
         limits = limits[places]
@@ -63,7 +63,7 @@ def keep_sure(
 
     # Every item that one user bought shows that user's region. So where another column
     # tells more about a feature, and accounts for a trait, its values must vote too.
-    scatter = own.scatters.sum() + 1e-9 * own.variances.sum()
+    scatter = tally.scatters.sum() + 1e-9 * tally.variances.sum()
     for other, meetings, _ in rivals:
         if is_sure.any() and other.scatters.sum() <= scatter:
             excess, chance = excess_and_chance(
