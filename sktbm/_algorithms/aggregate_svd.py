@@ -45,10 +45,8 @@ def fit_aggregate(
         n_occupied = int(np.count_nonzero(norms))
         return set_threshold(norms, rule, paper_norm, size, n_occupied, what)
 
-    rows, columns = (
-        trim(0, width, "slices"),
-        trim(1, height, "columns of the aggregate"),
-    )
+    rows = trim(0, width, "slices")
+    columns = trim(1, height, "columns of the aggregate")
     if not width and tensor.n_entries:
         warnings.warn(
             "The positive and negative entries of X cancel in the aggregate, which is "

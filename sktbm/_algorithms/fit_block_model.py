@@ -19,8 +19,8 @@ from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._tensor import Tensor
 from sktbm._tensor.transforms import without_diagonals
 
-# A search takes a hundred passes, each slower through a scheduler than this many
-# entries take in all.
+# A search makes about a hundred passes. Up to this many entries, the scheduler's
+# overhead would outweigh the work.
 FETCH_UP_TO = 1 << 20
 
 
@@ -49,7 +49,7 @@ class Request(NamedTuple):
 
 
 def fetched(tensor: Tensor) -> Tensor:
-    """Bring a lazy tensor here if it is small, and else have its entries kept."""
+    """Load a small lazy tensor into memory; let the workers cache a larger one."""
     return tensor.in_memory_up_to(FETCH_UP_TO)
 
 

@@ -222,10 +222,8 @@ def _stretches(
         while (week > 0).any() and len(members[cluster]) < _MEMBERS_LISTED:
             days, hours = _heaviest_box(week)
             box = week[days, hours]
-            first, last = (
-                24 * days.start + hours.start,
-                24 * days.stop + hours.stop - 25,
-            )
+            first = 24 * days.start + hours.start
+            last = 24 * days.stop + hours.stop - 25
             size = int(np.count_nonzero(box))
             members[cluster].append(Member(bins.name(first, last), size, box.sum()))
             box[:] = -np.inf

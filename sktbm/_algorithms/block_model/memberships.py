@@ -32,10 +32,11 @@ def posterior(
     scores = scores - scores[:, :1]
     if labels is not None:
         # A move that was not made, such as that of a last member, becomes a near tie.
-        held = np.flatnonzero(best[:, 0] != labels)
-        is_home = (best[held] == labels[held, None]) & (scores[held] > -np.inf)
+        rows = np.flatnonzero(best[:, 0] != labels)
+        is_home = (best[rows] == labels[rows, None]) & (scores[rows] > -np.inf)
+        # A label that is not among the kept clusters replaces the last of them.
         places = np.where(is_home.any(axis=1), is_home.argmax(axis=1), -1)
-        best[held, places], scores[held, places] = labels[held], 0
+        best[rows, places], scores[rows, places] = labels[rows], 0
         scores[best != labels[:, None]] -= 1e-9
     kept, places = np.nonzero(scores >= overlap * np.log(_NEGLIGIBLE))
     weights = np.exp(scores[kept, places] / overlap)
@@ -98,5 +99,6 @@ def likeliest_of(memberships: sp.csr_array) -> tuple[np.ndarray, np.ndarray]:
     rows, largest = memberships.tocoo().row, memberships.max(axis=1).toarray().ravel()
     is_best = memberships.data == largest[rows]
     labels = np.zeros(len(largest), dtype=np.intp)
+    # Reversed, so that of tied clusters the first is written last.
     labels[rows[is_best][::-1]] = memberships.indices[is_best][::-1]
     return labels, largest

@@ -178,7 +178,8 @@ def cluster_profiles(cores: Sequence[Core], axes: Sequence[Axis]) -> Joined:
         sums.append(core.sums)
         columns.append(known)
         width += known.shape[1]
-    shape = len(core.masses[position]), width
+    first = axes[0]
+    shape = len(cores[first.marginal].masses[first.position]), width
     return sp.csr_array((np.hstack(sums), tuple(np.hstack(cells))), shape), columns
 
 
@@ -417,6 +418,7 @@ def _rate_rivals(
                 for block in range(begin, end):
                     rival = gains.clusters[block]
                     sums[rival] += count * gains.logs[block]
+                    # An append without a branch: only a new rival keeps its slot.
                     met[np.uint64(n_met)] = rival
                     n_met += last_row[rival] != row
                     last_row[rival] = row

@@ -50,10 +50,10 @@ def run_steps(
     earlier: Sequence[Earlier] | None,
     rows: RowWeights | None,
 ) -> Outcome:
-    """Fit a non-negative tensor that is not all zeros; `shape` has empty slices too.
+    """Fit a non-negative tensor that is not all zeros.
 
-    A last mode that `shape` lacks holds the signs of the caller's entries. `earlier`
-    has an item for each mode.
+    `shape` has the sizes before empty slices were dropped. A last mode that it lacks
+    holds the signs of the caller's entries. `earlier` has an item for each mode.
 
     Labels are hard and the cores are sparse, as in Peixoto (2017) and Côme and Latouche
     (2015), so every step costs time by the entries or by the non-empty blocks.
@@ -66,7 +66,7 @@ def run_steps(
     found = None
     if not earlier:
         spectra = Spectra(weighed.whole_problem(), rng)
-        found = search_whole_tensor(spectra.problem, spectra, rng, report)
+        found = search_whole_tensor(spectra, rng, report)
 
     if found is None:
         # Screen. Without degree correction, activity is a pattern, which it ignores.

@@ -83,7 +83,8 @@ def empty_model(
         else Clustering(np.arange(size), None, root, None)
         for mode, size in enumerate(shape)
     ]
-    weighing = Weighing("raw" if settings.counts == "auto" else settings.counts)
+    is_fitted_scale = settings.counts in ("auto", "events")
+    weighing = Weighing("raw" if is_fitted_scale else settings.counts)
     placings: list[Placing | None] = [Placing([], np.ones(1))] * len(shape)
     return FittedModel(
         clusterings,

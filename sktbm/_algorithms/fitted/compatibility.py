@@ -33,7 +33,7 @@ _RENAMED = {
 def upgraded(kind: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """Bring the kind and the fields of a stored part to their present form."""
     fields = {_RENAMED.get(name, name): value for name, value in fields.items()}
-    fields.pop("gain", None)
+    fields.pop("gain", None)  # Earlier releases stored it, and nothing reads it.
     if kind == "weighing" and (knee := fields.pop("knee", None)) is not None:
         return "soft weighing", {"logs": Weighing(**fields), "knee": knee}
     if kind == "relation" and (units := fields.pop("units", None)) is not None:

@@ -23,8 +23,8 @@ Part = TypeVar("Part")
 class IndexMap(NamedTuple):
     """The fit's mode m is the caller's ``origins[m]``, at the ``active[m]`` indices.
 
-    The fit sees no empty slice, and its modes ascend in size. After the caller's
-    `order` modes, it may have one more, for the signs of the entries.
+    The fit's modes ascend in size, and with degree correction they have no empty slice.
+    After the caller's `order` modes, it may have one more, for the entries' signs.
     """
 
     origins: list[int]
@@ -34,11 +34,13 @@ class IndexMap(NamedTuple):
 
     @classmethod
     def fit(
-        cls, tensor: Tensor, groups: Sequence[Group], compacts: bool, is_signed: bool
+        cls, tensor: Tensor, groups: Sequence[Group], drop_empty: bool, is_signed: bool
     ) -> tuple["IndexMap", Tensor]:
         """Give the map, and the tensor that the fit takes."""
         shape, order = tensor.shape, tensor.order
-        active = _occupied(tensor, groups) if compacts else list(map(np.arange, shape))
+        active = (
+            _occupied(tensor, groups) if drop_empty else list(map(np.arange, shape))
+        )
         for mode, indices in enumerate(active):
             tensor = tensor.take_slices(mode, indices)
         origins = _canonical_order(tensor)

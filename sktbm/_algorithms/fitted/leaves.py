@@ -98,10 +98,8 @@ class Leaves(NamedTuple):
         """Give the slices' rows in a pair, over the indices of the fit."""
         mode, tensor = next(iter(weighed.items()))
         shape = tensor.shape[mode], len(self.labels[self.partner(axis)])
-        rows, found = (
-            sp.csr_array(shape),
-            self._sums(self.placings[mode], axis, weighed),
-        )
+        rows = sp.csr_array(shape)
+        found = self._sums(self.placings[mode], axis, weighed)
         for sums in found:
             pair = sums.pair_sums(axis.position, 1 - axis.position)
             matrix = sp.csr_array((pair.values, pair.coords), pair.shape)
@@ -142,7 +140,9 @@ class Leaves(NamedTuple):
         marginal, found = self.marginals[axis.marginal], []
         taken = marginal.modes[axis.position]
         for mode in slices if placing.is_mirrored else slices.keys() & {taken}:
-            modes = [{taken: mode, mode: taken}.get(m, m) for m in marginal.modes]
+            # Put this mode on the axis of its mirror image.
+            swap = {taken: mode, mode: taken}
+            modes = [swap.get(m, m) for m in marginal.modes]
             sums = slices[mode]
             sums = sums if modes == list(range(sums.order)) else sums.aggregate(modes)
             sums = sums.map_entries(partial(_divide, scale=marginal.scale))

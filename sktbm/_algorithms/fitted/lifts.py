@@ -51,7 +51,7 @@ class Lifts(NamedTuple):
     tree: PairTree | None = None
     # The weight of a typical entry.
     event: float = 1.0
-    # The share of the lifts that new events bear out, though these chose the labels.
+    # The share of a lift that holds on new events, which did not choose the labels.
     shrinkage: float = 1.0
 
     @classmethod
@@ -81,7 +81,8 @@ class Lifts(NamedTuple):
             _optimism(scaled, mode, of_labels, core.shape[mode] ** -row_share)
             for mode, of_labels in enumerate(probabilities)
         )
-        # A little does no harm. Near the whole gain, enough is left to rank rows by.
+        # Optimism under 15% of the gain is ignored. From 90%, only `least` of the lifts
+        # is kept, so that rows can still be ranked.
         least = 0.05 * (1 - row_share)
         shrinkage = 0.0
         if gain > 0:
@@ -181,16 +182,17 @@ def to_lifts(logs: Any) -> np.ndarray:
 
 
 def _optimism(
-    tensor: Tensor, mode: int, probabilities: np.ndarray, most: float
+    tensor: Tensor, mode: int, probabilities: np.ndarray, max_probability: float
 ) -> float:
     """Give the log lift that an event gains from helping to choose its label.
 
-    That is the label's doubt over the index's cells. Where a cell is one weighted row,
-    the rows that training lacks chose the label too, so it is at `most` so sure.
+    That is -log(probability of the label), divided among the index's cells. Where a
+    cell is one weighted row, the rows that training lacks chose the label too, so the
+    probability is capped.
     """
     degrees, n_cells = tensor.degrees[mode], tensor.slice_sums(mode, power=0)
-    doubts = -np.log(np.minimum(probabilities, most)) / np.maximum(n_cells, 1)
-    return float(doubts @ degrees / degrees.sum())
+    gains = -np.log(np.minimum(probabilities, max_probability)) / np.maximum(n_cells, 1)
+    return float(gains @ degrees / degrees.sum())
 
 
 def _log_chances(core: MemoryTensor, cells: np.ndarray) -> np.ndarray:

@@ -58,18 +58,20 @@ def fit_smoothing(
     coords, values = tensor.reduce_entries(partial(_sample, total=total), _join)
     weights = np.maximum(values, 1 / _SAMPLE)
     cells = np.array(list(map(np.take, labels, coords)))
-    events = values
-    if weights @ (product_at(shares, coords) / values) > _NEARLY_EMPTY:
+    event_sizes = values
+    # The share of the mass under independence that falls in non-empty cells.
+    covered = weights @ (product_at(shares, coords) / values)
+    if covered > _NEARLY_EMPTY:
         # A cell's events weigh its own dispersion, or else the unit of the counts.
         masses = [np.maximum(mass, 1e-300) for mass in core.degrees]
-        parts = [s / m[z] for s, m, z in zip(shares, masses, labels, strict=True)]
-        means = _values_at(core, cells) * product_at(parts, coords)
+        within = [s / m[z] for s, m, z in zip(shares, masses, labels, strict=True)]
+        means = _values_at(core, cells) * product_at(within, coords)
         steps = np.diff(levels := np.unique(values), prepend=0)
         unit = steps[steps > _ROUNDING * levels].min()
-        events = np.clip((values - means) ** 2 / values, unit, values)
-    events = np.maximum(events, row_share * values)
+        event_sizes = np.clip((values - means) ** 2 / values, unit, values)
+    event_sizes = np.maximum(event_sizes, row_share * values)
     weights /= weights.sum()
-    n_events = 1 / max(weights @ events, _ROUNDING)
+    n_events = 1 / max(weights @ event_sizes, _ROUNDING)
 
     def smooth(logs: np.ndarray, fallback: Any) -> tuple[float, np.ndarray]:
         """Fit the fallback's share by maximum likelihood; give the mixture's logs."""
@@ -86,9 +88,9 @@ def fit_smoothing(
 
     def sure_gain(logs: np.ndarray) -> float:
         gain = weights @ logs
-        return float(gain - 2 * np.sqrt((weights * events) @ (logs - gain) ** 2))
+        return float(gain - 2 * np.sqrt((weights * event_sizes) @ (logs - gain) ** 2))
 
-    joint = _left_out(core, cells, events)
+    joint = _left_out(core, cells, event_sizes)
     smoothing, plain = smooth(joint, 0)
     n_split = sum(count > 1 for count in core.shape)
     if n_split < 3:
@@ -99,10 +101,12 @@ def fit_smoothing(
     strengths += marks[:, None] + marks
     spanning = minimum_spanning_tree(np.triu(strengths.max() + 1 - strengths, 1))
     order, parents = breadth_first_order(spanning, 0, directed=False)
-    edges, fallback = [], np.zeros(len(events))
+    edges, fallback = [], np.zeros(len(event_sizes))
     for child in order[:0:-1].tolist():
         pair = [child, int(parents[child])]
-        share, logs = smooth(_left_out(core.aggregate(pair), cells[pair], events), 0)
+        share, logs = smooth(
+            _left_out(core.aggregate(pair), cells[pair], event_sizes), 0
+        )
         edges.append(Edge(pair[0], pair[1], share))
         fallback += logs
     is_sparse = weights @ np.isinf(joint) > _NEARLY_ALL

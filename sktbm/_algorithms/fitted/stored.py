@@ -33,6 +33,7 @@ def _csr(data: Any, indices: Any, indptr: Any, shape: Any) -> sp.csr_array:
     return sp.csr_array((data, indices, indptr), shape)
 
 
+# The keys are the stored format, so some keep the words of earlier releases.
 _KINDS: dict[str, Any] = {
     "clustering": Clustering,
     "core": Core,

@@ -69,11 +69,11 @@ class Profiles(NamedTuple):
         """
         both = zip(self.labels, cells, strict=True)
         leaves = [np.append(labels, -1)[at] for labels, at in both]
-        sums, partners, is_tie = self._by_mode(cells, leaves, groups)
+        sums, partners, is_self_loop = self._by_mode(cells, leaves, groups)
         # Of two that only clash with each other, the one with fewer indices is blamed:
         # what is usual there is easier to tell.
         order = np.argsort(list(map(len, self.labels)), kind="stable")
-        modes, rows = order[sums[order].argmin(axis=0)], np.arange(len(is_tie))
+        modes, rows = order[sums[order].argmin(axis=0)], np.arange(len(is_self_loop))
         partner, n_judged = partners[modes, rows], (partners >= 0).sum(axis=0)
         logs = np.where(n_judged, sums[modes, rows], 0)
         odds = np.exp(logs - sums).sum(axis=0, dtype=np.float64)
@@ -81,10 +81,11 @@ class Profiles(NamedTuple):
         if joint:
             core = joint[0]
             is_known = np.all([leaves[mode] >= 0 for mode in core.modes], axis=0)
-            rows = np.flatnonzero(is_known & ~is_tie)
+            rows = np.flatnonzero(is_known & ~is_self_loop)
             blocks = np.array([joint[1][m][cells[m][rows]] for m in core.modes])
             logs[rows] = (logs[rows] + _joint_log_lifts(core, blocks)) / 2
-        return Verdicts(0 - logs, np.where(partner < 0, -1, modes), partner)
+        surprises = 0 - logs  # Unlike -logs, this gives no -0.0.
+        return Verdicts(surprises, np.where(partner < 0, -1, modes), partner)
 
     def usual_leaves(self, mode: int, partner: int, indices: np.ndarray) -> np.ndarray:
         """Give the leaf of `mode` that each of the partner's `indices` meets most.
@@ -115,7 +116,7 @@ class Profiles(NamedTuple):
         """Give each mode's sum and worst partner, and mark the ties to oneself."""
         shape = len(cells), len(cells[0])
         sums, worst = np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32)
-        partners, is_tie = np.full(shape, -1, np.int32), np.zeros(shape[1], bool)
+        partners, is_self_loop = np.full(shape, -1, np.int32), np.zeros(shape[1], bool)
         n_pairs = np.zeros((len(cells), 1), np.float32)
         for pair in self.pairs:
             a, b = pair.modes
@@ -124,7 +125,7 @@ class Profiles(NamedTuple):
             logs = pair.log_lifts(at, self.labels, self.totals)
             if any(a in group and b in group for group in groups):
                 # As in the fit, a tie to oneself is no evidence.
-                is_tie |= cells[a] == cells[b]
+                is_self_loop |= cells[a] == cells[b]
                 logs[cells[a][rows] == cells[b][rows]] = 0
             for mode, other in (a, b), (b, a):
                 sums[mode, rows] += logs
@@ -136,7 +137,7 @@ class Profiles(NamedTuple):
         # wide table would outweigh one that is impossible.
         rest = np.where(partners < 0, 0, sums - worst)
         rest /= np.maximum(n_pairs - 1, 1) ** 0.5
-        return worst + rest, partners, is_tie
+        return worst + rest, partners, is_self_loop
 
 
 def _joint_log_lifts(core: Core, blocks: np.ndarray) -> np.ndarray:

@@ -6,22 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.cluster.hierarchy import leaves_list
 
-from sktbm._algorithms.block_model.memberships import likeliest_of as likeliest_of
-from sktbm._algorithms.fit_block_model import fetched as fetched
 from sktbm._algorithms.fitted.embedding import Embedding
 from sktbm._algorithms.fitted.lifts import Lifts
 from sktbm._algorithms.fitted.model import FittedModel
 from sktbm._algorithms.fitted.stored import from_state, to_state
 from sktbm._table.layout import Layout
-from sktbm._table.parts import Part as Part
-from sktbm._table.parts import Table as Table
 from sktbm._table.vocabulary import Vocabulary
-from sktbm._table.vocabulary import count_columns as count_columns
-from sktbm._table.vocabulary import positions as positions
-from sktbm._table.vocabulary import share as share
-from sktbm._tensor import Tensor as Tensor
-from sktbm._tensor import as_tensor as as_tensor
-from sktbm._tensor.blocks import sum_blocks as sum_blocks
 
 
 @dataclasses.dataclass
@@ -137,7 +127,7 @@ class TableClusters:
         embedding = self.model.embeddings[mode] if self.model.embeddings else None
         if embedding is None:
             raise ValueError(
-                "This model was stored by a release that kept no points for the "
+                "This model was stored by a release that kept no embedding of the "
                 "values. Refit it."
             )
         return embedding

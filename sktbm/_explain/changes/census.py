@@ -106,10 +106,8 @@ def of_training(clusters: TableClusters, weighted: bool = False) -> Census | Non
     sums = clusters.block_weights if weighted else clusters.block_rows
     blocks = {}
     for a, b in _pairs(clusters):
-        images, shape = (
-            _images(clusters, a, b),
-            (clusters.counts[a], clusters.counts[b]),
-        )
+        images = _images(clusters, a, b)
+        shape = (clusters.counts[a], clusters.counts[b])
         cells = (sums["coords"][list(modes)] for modes in images)
         matrices = (sp.csr_array((sums["values"], at), shape) for at in cells)
         blocks[a, b] = reduce(operator.add, matrices) / len(images)
@@ -143,10 +141,8 @@ def count(clusters: TableClusters, weighted: bool, part: Part) -> Counts:
     ]
     profiles = {}
     for a, b in _pairs(clusters, both_ways=True):
-        images, shape = (
-            _images(clusters, a, b),
-            (vocabularies[a].size + 1, counts[b] + 1),
-        )
+        images = _images(clusters, a, b)
+        shape = (vocabularies[a].size + 1, counts[b] + 1)
         sums = (count_pairs(indices[i], labels[j], shape, weights) for i, j in images)
         profiles[a, b] = reduce(operator.add, sums)[:-1, :-1] / len(images)
 

@@ -204,10 +204,8 @@ class Sections:
 
     def values_behind(self, change: Change) -> str:
         """Name the values of a change, by their labels if the model knows them."""
-        texts, known = (
-            self.texts.get(change.mode),
-            self.clusters.vocabularies[change.mode],
-        )
+        texts = self.texts.get(change.mode)
+        known = self.clusters.vocabularies[change.mode]
         if texts and change.vocabulary is not known:
             indices = known.find(change.vocabulary, "", warn=False).tolist()
             texts = {at: texts[i] for at, i in enumerate(indices) if i in texts}

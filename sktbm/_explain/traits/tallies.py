@@ -88,10 +88,8 @@ def _tally(
                 sums = count_pairs(at, rows, shape, weights)
                 by_mode.append(Tally(sums, sums.sum(axis=1), sums.sum(axis=0), sums))
             else:
-                moments, fences = (
-                    np.zeros((values.size, 4)),
-                    (feature.low, feature.high),
-                )
+                moments = np.zeros((values.size, 4))
+                fences = (feature.low, feature.high)
                 _add_moments(at, read_only(rows), weights, *fences, moments)
                 sums, shown = (sp.csr_array(moments[:, [place]]) for place in (1, 3))
                 by_mode.append(

@@ -53,14 +53,15 @@ def coarsen(
         least = problem.least_counts.get(group, 1)
     if fit.count(group) < least:
         rows = problem.paired(group).adjacency(group)
-        parts, of_indices = split_leaves(rows, labels, least, rng, problem.n_threads)
+        parts, embedding = split_leaves(rows, labels, least, rng, problem.n_threads)
         memberships = parts.divide(memberships, rows)
         labels, of_leaves = likeliest_of(memberships)[0], of_leaves[parts.leaves]
     else:
-        parts, of_indices = None, spectra.of_kept_pairs(group).diffused()
+        parts, embedding = None, spectra.of_kept_pairs(group).diffused()
 
-    # Without the indices' half, the real tensors lose 0.02 where the count is given.
-    centres = np.hstack([cluster_means(of_indices, labels), of_leaves])
+    # A leaf's centre joins its members' mean direction to that of its blocks, since
+    # the blocks alone cluster real tensors worse.
+    centres = np.hstack([cluster_means(embedding, labels), of_leaves])
     sizes = np.bincount(labels)
     linkage = ward(centres, sizes)
     count = group.given or len(sizes)

@@ -33,6 +33,8 @@ _PAUSES = 16, 4
 # Splitting ends when each kind of split has added less than this share of evidence.
 # Doubling even ten thousand equal clusters adds more.
 _NOTABLE = 0.05
+# A smaller rise of a dispersion is not worth another round of merges.
+_DISPERSION_RISE = 0.05
 # A joint core of more blocks than this takes several times as long as all the pairs.
 _MOST_BLOCKS = 1 << 15
 # From this many entries, the pairs take seconds, and the Gram matrices far less.
@@ -70,12 +72,13 @@ def search(
 
 
 def search_whole_tensor(
-    problem: Problem, spectra: Spectra, rng: np.random.Generator, report: Progress
+    spectra: Spectra, rng: np.random.Generator, report: Progress
 ) -> Found | None:
     """Fit a few given counts to a large tensor without its pairs, if that is enough.
 
     It is if twice as many clusters merge down to just those counts.
     """
+    problem = spectra.problem
     given = {group: group.given for group in problem.groups}
     is_large = problem.marginals[-1].tensor.n_entries >= _GRAM_FIRST_FROM
     are_few = all(0 < count <= starts.GRAM_RANK for count in given.values())
@@ -141,7 +144,7 @@ class Search:
             for least in _PAUSES:
                 fit = merge(problem, fit, least)
                 if all(fit.count(group) > least for group in problem.groups):
-                    break
+                    break  # The merges ended before this pause.
                 fit = at_own_dispersions(problem, fit)
         fit = merge(problem, fit)
         self.report(stage, fit.labels)
@@ -198,7 +201,7 @@ class Search:
         """Judge a fit by the variances that it leaves, and merge if one has risen."""
         judged = at_own_dispersions(self.problem, fit)
         has_risen = any(
-            new.dispersion > (1 + _NOTABLE) * old.dispersion
+            new.dispersion > (1 + _DISPERSION_RISE) * old.dispersion
             for new, old in zip(judged.cores, fit.cores, strict=True)
         )
         fit = merge(self.problem, judged) if has_risen else judged

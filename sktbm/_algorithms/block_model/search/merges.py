@@ -69,6 +69,7 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     can leave just one such pair in every round; it is then enough that one of them is.
     """
     order = np.argsort(costs, kind="stable")
+    # In the flattened order, a cluster first occurs in its cheapest pair.
     first_seen = np.unique(pairs[order], return_index=True)[1]
     n_choosers = np.bincount(first_seen // 2, minlength=len(order))
     if np.count_nonzero(n_choosers == 2) >= len(masses) // _CLUSTERS_PER_MERGE:
@@ -152,7 +153,8 @@ def core_losses(
     n_blocks, clusters = len(core.sums), core.coords.take(axes, axis=0)
     masses, losses = np.array([core.masses[a] for a in axes]), np.empty(len(pairs))
     lengths = np.bincount(clusters.ravel(), minlength=masses.shape[1])
-    ends, listed = lengths.cumsum() - lengths, np.empty(clusters.size, clusters.dtype)
+    ends = lengths.cumsum() - lengths  # The starts, until `_list_blocks` advances them.
+    listed = np.empty(clusters.size, clusters.dtype)
     keys, numbers = np.empty(n_blocks, dtype=np.uint64), np.empty((n_blocks, 3))
     numbers[:, 0] = core.sums / core.dispersion
     _list_blocks(

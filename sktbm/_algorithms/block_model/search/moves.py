@@ -124,7 +124,7 @@ def _move_in_turn(
         if sizes[labels[row]] == 1:
             continue
         entries = range(np.uint64(rows.starts[row]), np.uint64(rows.starts[row + 1]))
-        # The row leaves its cluster, is rated without it, and joins the better one.
+        # Sign -1 takes the row out and picks the better cluster; +1 puts it in there.
         for sign in range(-1, 2, 2):
             home = labels[row]
             sizes[home] += sign
@@ -165,7 +165,7 @@ def _move_in_turn(
                             + degrees[axis] * math.log(exposure + share)
                         )
                     degrees[axis] = 0
-                gain = score - gain
+                gain = score - gain  # In the end, the target's less the home's.
             if gain > 0:
                 labels[row] = targets[turn]
                 n_moved += 1

@@ -97,6 +97,8 @@ def _promising(problem: Problem, fit: Fit, halved: Labels) -> Labels:
             parent_of = np.empty(clusters.max() + 1, dtype=np.intp)
             parent_of[clusters] = fit.labels[group.modes[0]]
             firsts = np.flatnonzero(np.diff(parent_of) == 0)
+            if not len(firsts):
+                continue
             pairs = np.column_stack([firsts, firsts + 1])
             split = evaluate(problem, relabelled(fit.labels, group, clusters), fit)
             # Among so many halves, some differ in a pair by chance. So here, unlike in

@@ -24,8 +24,8 @@ _RANK = 8
 # In standard errors: one pair of noise in a hundred passes the first, and is kept.
 # Above the second, a pair has clusters, whatever their Bayes factor.
 _LIKELY, _SURE = 2.5, 3.5
-# The vectors are tested after so many steps: early for many small clusters, on a few of
-# which later vectors settle, and late for faint ones.
+# The vectors are tested after 2 power steps, and again after 10 more: early for many
+# small clusters, on a few of which later vectors settle, and late for faint ones.
 _STEPS = 2, 10
 
 
@@ -34,6 +34,10 @@ class _Result(NamedTuple):
 
     z_score: float
     rank: int
+
+
+# At exactly this score, a pair is kept but does not count as patterned.
+_UNTESTED = _Result(_LIKELY, 0)
 
 
 def screen(problem: Problem, rng: np.random.Generator) -> Problem:
@@ -88,10 +92,10 @@ def _test_pair(pair: Marginal, rng: np.random.Generator, n_threads: int) -> _Res
     # whatever it shows, so there that does no harm.
     least_columns = 4 if pair.noise.is_small else LEAST_SHAPE[0]
     if n_columns < least_columns or n_rows < LEAST_SHAPE[1]:
-        return _Result(_LIKELY, 0)
+        return _UNTESTED
     matrix = as_matrix(pair, axis=1)
     if _has_one_partner(matrix):
-        return _Result(_LIKELY, 0)
+        return _UNTESTED
     return _cross_validate(matrix, rng, n_threads)
 
 

@@ -17,8 +17,8 @@ from scipy.special import logsumexp
 from sktbm._algorithms.block_model.partition import narrowed, padded, product_at
 from sktbm._tensor import Tensor
 
-# A spread is a variance over a squared mean. Single events keep the first, so that
-# their sizes still tell a little. Non-empty Poisson cells have at most the second.
+# A spread is a squared coefficient of variation. Single events are scaled to 0.1, so
+# that their sizes still tell a little. Non-empty Poisson cells have at most 0.3.
 _SPREADS = 0.1, 0.3
 # An index counts as its non-empty cells to this power, times its events to the rest.
 # That keeps the product, and keeps a few busy indices from setting the dispersion.

@@ -90,7 +90,7 @@ class Weighed:
 
     @cached_property
     def _fitted_pairs(self) -> list[Pair]:
-        """Of the pairs with a clustered mode; of mirror images, only the first."""
+        """The pairs that have a clustered mode; of mirror images, only the first."""
         clustered = {mode for group in self.groups for mode in group.modes}
         pairs: dict[frozenset[int], Pair] = {}
         for pair in itertools.combinations(self.whole.modes, 2):

@@ -92,18 +92,21 @@ class NoiseModel:
         self._nodes = {mode for g in groups if len(g.modes) > 1 for mode in g.modes}
         if tensor.value_range[1] > tensor.least_magnitude:
             self._nodes = {m for m in self._nodes if sizes[m] >= LEAST_SHAPE[0]}
-        self._of_rows = None
+        # That of independent rows; None if the cells show their own noise.
+        self._row_dispersion = None
         if counts in ("auto", "raw") and not (self._is_signed or self._nodes):
-            self._of_rows = _row_dispersion(tensor, sizes, rows)
+            self._row_dispersion = _row_dispersion(tensor, sizes, rows)
 
         layers = find_layers(shape, groups)
-        self.weighing = Weighing.fit(tensor, "raw" if self._of_rows else counts, layers)
+        self.weighing = Weighing.fit(
+            tensor, "raw" if self._row_dispersion else counts, layers
+        )
         self.tensor = self.weighing.apply(tensor)
         is_counts = self.weighing.counts in ("raw", "binary")
         self._step = self.tensor.least_step if is_counts else 0
         # The pairs count in multiples of this.
-        self.unit = self._of_rows or self._step or 1.0
-        if is_counts and not self._of_rows and not is_whole(self.tensor):
+        self.unit = self._row_dispersion or self._step or 1.0
+        if is_counts and not self._row_dispersion and not is_whole(self.tensor):
             self.unit = self.tensor.least_magnitude
         # Where amounts are added up, one heavy row can fill a cell.
         is_uneven = rows is not None and _PLAINLY * rows.efficiency < 1
@@ -111,8 +114,10 @@ class NoiseModel:
 
     def of_joint(self, cells: Cells) -> Noise:
         """Judge the weighed tensor, or its sum down to three or more modes."""
-        if self._of_rows:
-            return Noise(self._of_rows, self._of_rows, self._rows_burst_from)
+        if self._row_dispersion:
+            return Noise(
+                self._row_dispersion, self._row_dispersion, self._rows_burst_from
+            )
         # A fit can explain cells exactly, as in cliques, but a count is still an event,
         # unless the cells vary less than that even around independence.
         floor = min(self._step, cells.null_dispersion)
@@ -136,13 +141,13 @@ class NoiseModel:
         For each mode, `owners` has those that determine it, with their typical sums.
         """
         whole_floor = self.of_joint(whole).floor
-        of_cells = max(whole.null_dispersion, whole_floor) / self.unit
-        has_repeats = _variance_ratio(sums) > _PLAINLY * of_cells
+        cell_dispersion = max(whole.null_dispersion, whole_floor) / self.unit
+        has_repeats = _variance_ratio(sums) > _PLAINLY * cell_dispersion
         is_sum = self.tensor.order > 2
         # A mode that another determines is its attribute, unless its few values are
         # all that the rows tell.
-        is_tied = modes[1] in owners[modes[0]]
-        is_tied &= is_sum or sums.shape[0] >= LEAST_SHAPE[0]
+        is_attribute = modes[1] in owners[modes[0]]
+        is_attribute &= is_sum or sums.shape[0] >= LEAST_SHAPE[0]
         # The attributes of a user come together, in all of that user's rows.
         left, right = (owners[mode] for mode in modes)
         step = max((left[owner] for owner in left.keys() & right), default=0)
@@ -150,21 +155,23 @@ class NoiseModel:
             step = max(step, whole_floor / self.unit)
 
         # Cells that were weighed on their own are the rows of the pairs.
-        of_rows = step if self._of_rows else max(step, of_cells)
+        of_rows = step if self._row_dispersion else max(step, cell_dispersion)
         has_rows = is_sum and self._nodes.isdisjoint(modes)
-        is_small = self._of_rows or (has_rows and not _shows_noise(sums, 2 * of_rows))
-        if is_small and not is_tied:
+        is_small = self._row_dispersion or (
+            has_rows and not _shows_noise(sums, 2 * of_rows)
+        )
+        if is_small and not is_attribute:
             floor, prior = _floor_and_prior(sums, of_rows)
             noise = Noise(floor, prior, self._rows_burst_from, None, has_repeats, True)
             return measure(sums), noise
 
         events = None
-        if self._damps and is_sum and (is_tied or not are_plain(sums)):
+        if self._damps and is_sum and (is_attribute or not are_plain(sums)):
             events, step = EventScale.fit(sums), 0
         cells = measure(events.apply(sums) if events else sums)
         floor = max(step, _of_empty_cells(cells, step))
-        prior = cells.null_dispersion if events else max(step, of_cells)
-        if is_tied:
+        prior = cells.null_dispersion if events else max(step, cell_dispersion)
+        if is_attribute:
             # Any split of an attribute fits its owner perfectly, so that alone must not
             # justify one. The id of a row has nothing but its attributes to go by.
             n_attributes = self.tensor.order - 1 if is_id(self.tensor, modes[1]) else 1

@@ -60,6 +60,7 @@ def _optimise(
             n_met = np.uint64(0)
             for entry in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
                 if neighbours[entry] != node:
+                    # An append without a branch: only a new community keeps its slot.
                     met[n_met] = community = labels[np.uint64(neighbours[entry])]
                     n_met += np.uint64(links[community] == 0)
                     links[community] += weights[entry]
