@@ -7,6 +7,7 @@ would find the gaps again.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -104,6 +105,7 @@ def impute(model: Imputation, tensor: GappedTensor, mode: int) -> MemoryTensor:
     _check_size(indices, len(mean))
     logs = _logs(tensor.observed, indices, model.unit)
     gaps = _compact(tensor.gaps, indices)
+    _warn_of_blank_slices(gaps, tensor.gaps.shape, mode)
     factors[mode] = np.tile(mean, (len(indices[mode]), 1))
     exposure = _exposure(gaps, factors, mode)
     for _ in range(_SWEEPS):
@@ -118,6 +120,17 @@ def impute(model: Imputation, tensor: GappedTensor, mode: int) -> MemoryTensor:
     is_known = np.all(list(map(np.isin, tensor.gaps.coords, indices)), axis=0)
     values[is_known] = model.donors.draw(cp_values(gaps, factors), hashes)
     return tensor.filled(values)
+
+
+def _warn_of_blank_slices(gaps: MemoryTensor, shape: Sequence[int], mode: int) -> None:
+    n_cells = math.prod(shape) // shape[mode]
+    n_gaps = np.bincount(gaps.coords[mode]).tolist()
+    if (n_blank := n_gaps.count(n_cells)) > 1:
+        warnings.warn(
+            f"{n_blank} slices of X have no observed cell. They get equal values, so "
+            "they may pass for a cluster. Drop them before you cluster.",
+            stacklevel=4,
+        )
 
 
 def _check_size(indices: Sequence[np.ndarray], rank: int) -> None:

@@ -1,5 +1,6 @@
 """What the words in a column's name suggest that it holds."""
 
+import itertools
 import re
 from collections.abc import Hashable
 
@@ -14,8 +15,11 @@ _TIME = re.compile(
 _TIME_AT_END = re.compile(r"ts?|day|at|on")
 _AMOUNT = re.compile(
     r"(amount|amt|balance|budget|cent|cost|dollar|earning|eur|euro|fare|fee|income|paid"
-    r"|price|profit|rent|revenue|salary|salaries|sales|spend|usd|wage)s?"
+    r"|price|profit|rent|revenue|salary|salaries|sales|spend|usd|wage|byte|charge|gbp"
+    r"|payment|wealth)s?"
 )
+# Other words may make it a category, as in "cost_center" and "sales_rep".
+_QUALIFIER = re.compile(r"annual|avg|due|each|gross|max|mean|min|monthly|net|sum|total")
 
 
 def names_an_id(name: Hashable) -> bool:
@@ -32,8 +36,10 @@ def names_a_time(name: Hashable) -> bool:
 
 
 def names_an_amount(name: Hashable) -> bool:
-    """Tell whether a name ends as "unit_price" does."""
-    return any(map(_AMOUNT.fullmatch, _words(name)[-1:]))
+    """Tell whether a name is like "unit_price", "amount_due" or "cost_per_day"."""
+    before_per = itertools.takewhile(lambda word: word != "per", _words(name))
+    words = [word for word in before_per if not _QUALIFIER.fullmatch(word)]
+    return any(map(_AMOUNT.fullmatch, words[-1:]))
 
 
 def _words(name: Hashable) -> list[str]:

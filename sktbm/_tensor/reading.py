@@ -26,6 +26,12 @@ def read_entries(
     """
     if is_pydata_sparse(X):
         _check_real(X.dtype)
+        if np.isnan(X.fill_value):
+            raise ValueError(
+                "X has fill_value=nan, but cells that are not stored must be zero. "
+                "Store the cells that were never observed as NaN entries, and fill "
+                "them with TensorImputer. For a small X, X.todense() does the first."
+            )
         if X.fill_value != 0:
             raise ValueError(
                 f"X has fill_value={X.fill_value}, but cells that are not stored must "

@@ -125,6 +125,9 @@ def test_nothing_observed_and_nothing_missing():
     filled = impute(X)
     assert (filled[0].mean(), filled[:, 1].mean()) == pytest.approx((3, 3), rel=0.15)
     assert_array_equal(impute(np.full((3, 4), np.nan)), 0)
+    X[:15] = np.nan
+    with pytest.warns(UserWarning, match="15 slices of X have no observed cell"):
+        impute(X)
 
 
 def test_a_vast_shape_costs_nothing():
@@ -138,6 +141,8 @@ def test_a_vast_shape_costs_nothing():
 def test_what_cannot_be_filled_is_refused():
     with pytest.raises(ValueError, match="Negative values"):
         impute([[1, -1], [np.nan, 2]])
+    with pytest.raises(ValueError, match="as NaN entries"):
+        impute(sparse.COO.from_numpy(np.eye(3), fill_value=np.nan))
     with pytest.raises(TypeError, match=r"lazy.*compute"):
         impute(da.ones((4, 4)).map_blocks(sparse.COO))
 

@@ -69,6 +69,10 @@ def test_random_halves_of_a_real_month_do_not_differ(flights, seed):
 
 def test_the_figures_are_those_of_a_groupby(table, model):
     later = switched()
+    # Some of the third kind of users also turn to all of the first kind's items.
+    turned = pd.Series([f"item {3 * (row % 10)}" for row in later.index // 2])
+    is_turned = (later.user % 3 == 2) & (later.index % 2 == 0)
+    later = later.assign(item=later.item.mask(is_turned, turned))
     found = model.compare(later)
     both = [
         pd.DataFrame(model.transform(own), columns=model.columns)
@@ -90,9 +94,7 @@ def test_the_figures_are_those_of_a_groupby(table, model):
     assert shares[["partner", "partner_cluster"]].isna().all(axis=None)
     assert shares.query("after > before").value.tolist() == ["item 1"]
     rise = found.query("change == 'lift' and column == 'user' and after > before")
-    assert rise[["cluster", "partner", "partner_cluster"]].values[0].tolist() == [
-        *(0, "item", 1)
-    ]
+    assert [2, 0] in rise[["cluster", "partner_cluster"]].to_numpy().tolist()
     assert_frame_equal(model.compare(later, table), found)
 
 
@@ -285,3 +287,62 @@ def test_the_schema_does_not_depend_on_what_is_listed(convert):
         str(getattr(changes, "schema", None) or changes.dtypes) for changes in found
     ]
     assert len(set(schemas)) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("change", ["higher", "wider", "categories"])
+def test_a_change_of_all_values_hides_neither_itself_nor_others(change, seed):
+    def month(seed, is_changed):
+        rng, table = np.random.default_rng(seed), plain(seed)
+        if change == "categories":
+            chances = 1 + 0.6 * is_changed * (-1) ** np.arange(12)
+            return table.assign(x=rng.choice(12, len(table), p=chances / 12))
+        mean, spread = (10.5, 1) if change == "higher" else (10, 2)
+        mean, spread = (mean, spread) if is_changed else (10, 1)
+        return table.assign(x=rng.normal(mean, spread, len(table)))
+
+    model, later = fit(month(seed, False), None), month(9, True)
+    assert set(model.compare(later).column) == {"x"}
+    is_dropped = (later.user % 4 == 0) & (later.index % 3 == 0)
+    assert {"x", "user"} <= set(model.compare(later[~is_dropped]).column)
+
+
+def test_a_value_that_the_model_lacks_can_change():
+    def month(seed, rate):
+        table, rng = plain(seed), np.random.default_rng(seed + 100)
+        pay = rng.choice(["card", "cash", "app"], len(table))
+        return table.assign(pay=np.where(rng.random(len(table)) < rate, "error", pay))
+
+    found = fit(month(0, 0), None).compare(month(1, 0.5), month(2, 0.02))
+    assert found[["change", "value"]].to_numpy().tolist() == [["value", "error"]]
+
+
+def test_counts_may_repeat_their_combinations():
+    def two_days(table):
+        halves = table[::2], table[1::2]
+        return pd.concat([half.value_counts().reset_index() for half in halves])
+
+    before, after = plain(0, 40_000, 40, 20), plain(9, 40_000, 40, 20)
+    after = after[(after.user % 4 > 0) | (after.index % 4 > 0)]
+    model = fit(two_days(before), None, values="count")
+    found = model.compare(two_days(after), weighted=True)
+    assert found.change[0] == "share"
+    assert_frame_equal(found, model.compare(after, before))
+
+
+def test_whole_amounts_of_distinct_rows_are_no_counts():
+    def month(seed):
+        table = plain(seed, 12_000, 300, 200).drop_duplicates()
+        cents = np.random.default_rng(seed).lognormal(7, 1.5, len(table))
+        return table.assign(paid=np.ceil(cents))
+
+    model = fit(month(0), None, values="paid")
+    n_changes = [len(model.compare(month(s), weighted=True)) for s in range(1, 21)]
+    assert np.count_nonzero(n_changes) <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_move_brings_no_lifts(seed):
+    model = fit(plain(seed, 6000, 100, 40), None)
+    later = plain(9, 6000, 100, 40).replace({"user": {0: 1, 1: 0}})
+    assert model.compare(later).change.tolist() == ["moved", "moved"]

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from sktbm._table.amounts import amount_warning
-from sktbm._table.column_names import names_a_time
+from sktbm._table.column_names import names_a_time, names_an_amount
 from tests.tables.shop import fit
 
 
@@ -45,6 +45,12 @@ def test_a_name_suggests_a_time_only_by_whole_words():
     times = "date", "orderdate", "Order Date", "createdAt", "ts", "event_timestamp"
     others = "candidate", "sentiment", "lifetime_value", "mandate", "stampede", "seat"
     assert [name for name in times + others if names_a_time(name)] == list(times)
+
+
+def test_a_name_suggests_an_amount_unless_it_ends_as_a_category():
+    amounts = "unit_price", "price_gbp", "IncomeTotal", "cost_per_day", "amount_due"
+    others = "cost_center", "sales_rep", "price_band", "total", "person"
+    assert [name for name in amounts + others if names_an_amount(name)] == [*amounts]
 
 
 AMOUNTS = {

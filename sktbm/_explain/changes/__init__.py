@@ -20,7 +20,8 @@ def find_changes(
     """List the changes that are beyond chance and matter, the largest first."""
     comparison = Comparison(clusters, before, after)
     changes: list[Change] = []
-    is_gone = {}
+    # By mode, the values that are gone or have moved: their lifts are no further news.
+    is_told = {}
     for mode, column in comparison.columns.items():
         # Values that are new or gone are told once, and then left out of other tests.
         told = np.zeros(len(column.indices), dtype=bool)
@@ -28,15 +29,18 @@ def find_changes(
             changes.append(change)
             told[change.indices] = True
         size = clusters.vocabularies[mode].size
-        is_gone[mode] = np.isin(
+        is_told[mode] = np.isin(
             np.arange(size), column.indices[told & (column.after == 0)]
         )
         changes += columns.values(comparison, mode, told)
-        changes += columns.shares(comparison, mode, is_gone[mode])
+        changes += columns.shares(comparison, mode, is_told[mode])
     for group in clusters.layout.groups:
-        changes += moves(comparison, group)
+        for change in moves(comparison, group):
+            changes.append(change)
+            for mode in is_told.keys() & group:
+                is_told[mode][change.indices] = True
     for pair in after.blocks:
-        changes += lifts(comparison, pair, is_gone)
+        changes += lifts(comparison, pair, is_told)
     # Rounded, so that the order does not depend on how a table was partitioned.
     return sorted(changes, key=lambda change: -round(change.moves, 12))
 

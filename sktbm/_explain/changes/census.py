@@ -16,7 +16,6 @@ from sktbm._explain.counting import count_pairs
 from sktbm._explain.relations import strongest_pairs
 from sktbm._table.parts import Part, Table
 from sktbm._table.vocabulary import Vocabulary, positions, share
-from sktbm._tensor.canonical import sort_cells
 
 Pair = tuple[int, int]
 
@@ -33,7 +32,9 @@ class Counts(NamedTuple):
     squares: list[np.ndarray]
     profiles: dict[Pair, sp.csr_array]
     sum_of_squares: float
-    are_counts: bool
+    are_whole: bool
+    # The rows that repeat the value of the row above, beyond those of a random order.
+    n_repeats: np.ndarray
 
 
 class Census(NamedTuple):
@@ -41,9 +42,11 @@ class Census(NamedTuple):
 
     n_rows: int
     total: float
-    # Σw² / Σw, and whether each weight counts the rows of its own combination.
+    # Σw² / Σw, and whether all weights are whole numbers.
     row_weight: float
-    are_counts: bool
+    are_whole: bool
+    # By mode: whether equal values surely follow each other, as in visits.
+    has_runs: np.ndarray
     # By the first mode of each role: its own values, and by the model's values the
     # sums of the weights and of their squares.
     values: dict[int, Vocabulary]
@@ -93,7 +96,7 @@ def to_store(clusters: TableClusters, table: Table, weighted: bool) -> dict[str,
         profiles.append({"modes": (a, b), "coords": coords, "values": sums})
     stored: dict[str, Any] = {"profiles": profiles}
     if weighted:
-        kept = "known", "squares", "sum_of_squares", "are_counts"
+        kept = "known", "squares", "sum_of_squares", "are_whole"
         stored |= {name: getattr(counts, name) for name in kept}
     return stored
 
@@ -125,7 +128,8 @@ def of_training(clusters: TableClusters, weighted: bool = False) -> Census | Non
         kept.get("squares", known),
         _stored_profiles(clusters, kept, known),
         kept.get("sum_of_squares", known[0].sum()),
-        kept.get("are_counts", True),
+        kept.get("are_whole", True),
+        np.zeros(len(known)),
     )
     return _by_role(clusters, counts, blocks)
 
@@ -155,11 +159,13 @@ def count(clusters: TableClusters, weighted: bool, part: Part) -> Counts:
         for seen, column in zip(vocabularies, part.columns, strict=True)
     ]
     modes, known = part.layout.modes, by_value(weights)
-    if weights is None:
-        return Counts(modes, values, known, known, profiles, len(indices[0]), True)
-    squares, are_counts = by_value(weights**2), _are_counts(clusters, part)
+    squares, sum_of_squares, are_whole = known, float(len(indices[0])), True
+    if weights is not None:
+        squares, sum_of_squares = by_value(weights**2), float(weights @ weights)
+        are_whole = not (weights % 1).any()
+    n_repeats = np.array([_count_repeats(of_rows) for of_rows in indices])
     return Counts(
-        modes, values, known, squares, profiles, float(weights @ weights), are_counts
+        modes, values, known, squares, profiles, sum_of_squares, are_whole, n_repeats
     )
 
 
@@ -173,7 +179,8 @@ def add(first: Counts, second: Counts) -> Counts:
         list(map(operator.add, first.squares, second.squares)),
         {pair: sums + second.profiles[pair] for pair, sums in first.profiles.items()},
         first.sum_of_squares + second.sum_of_squares,
-        first.are_counts and second.are_counts,
+        first.are_whole and second.are_whole,
+        first.n_repeats + second.n_repeats,
     )
 
 
@@ -181,14 +188,10 @@ def _count_table(clusters: TableClusters, table: Table, weighted: bool) -> Count
     return table.reduce(partial(count, clusters, weighted), add)
 
 
-def _are_counts(clusters: TableClusters, part: Part) -> bool:
-    """Tell whether the weights are whole, and each row has a combination of its own."""
-    if not len(part.weights) or (part.weights % 1).any():
-        return not len(part.weights)
-    # Bins join combinations that were counted apart.
-    cells = [column.keys(None).codes + 1 for column in part.columns]
-    _, is_first = sort_cells(cells, [int(codes.max()) + 1 for codes in cells])
-    return bool(is_first.all())
+def _count_repeats(indices: np.ndarray) -> float:
+    counts = np.bincount(indices).astype(np.float64)
+    by_chance = counts @ (counts - 1) / max(len(indices), 1)
+    return np.count_nonzero(indices[1:] == indices[:-1]) - by_chance
 
 
 def _by_role(
@@ -205,7 +208,9 @@ def _by_role(
         int(n_rows),
         float(total),
         counts.sum_of_squares / (total or 1),
-        counts.are_counts,
+        counts.are_whole,
+        # Four standard errors of the runs test (Wald and Wolfowitz), at their largest.
+        counts.n_repeats > 2 * np.sqrt(n_rows),
         values,
         known,
         squares,

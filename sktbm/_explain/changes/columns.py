@@ -29,7 +29,7 @@ def new_and_gone(comparison: Comparison, mode: int) -> Iterator[Change]:
         share = float(counts[only].sum() / counts.sum())
         # A busy value stands out even among many that come and go.
         has_busy = matters(0, counts[only] @ is_sure[only] / counts.sum())
-        if has_busy or _are_too_many(comparison, column, counts, counts[only].sum()):
+        if has_busy or _are_too_many(comparison, column, counts, others):
             first, last = (0.0, share) if kind == "new" else (share, 0.0)
             yield Change(
                 kind, mode, first, last, share, column.values, only, counts[only]
@@ -43,7 +43,14 @@ def values(comparison: Comparison, mode: int, told: np.ndarray) -> Iterator[Chan
     thresholds = _thresholds(comparison, totals)
     n_before, n_after = comparison.before.total, comparison.after.total
 
+    has_cluster = column.clusters < comparison.clusters.counts[mode]
+
     def test(before: Rate, after: Rate) -> np.ndarray:
+        # A value that the model lacks is held against the whole column.
+        before, after = (
+            Rate(hits, np.where(has_cluster, total, hits.sum()))
+            for hits, total in (before, after)
+        )
         shares = Rate(totals, before.total + after.total).share
         dispersions = comparison.of_values(mode, shares)
         scores = evidence(before, after, dispersions, column.floors)
@@ -67,7 +74,7 @@ def values(comparison: Comparison, mode: int, told: np.ndarray) -> Iterator[Chan
             column.values,
             np.array([index]),
             np.ones(1),
-            cluster if cluster < comparison.clusters.counts[mode] else None,
+            cluster if has_cluster[index] else None,
         )
 
 
@@ -78,6 +85,8 @@ def shares(comparison: Comparison, mode: int, is_gone: np.ndarray) -> Iterator[C
     floors = comparison.floors(mode, labels)
     dispersions = np.maximum(comparison.dispersion, floors)
     old, new = (np.bincount(labels, side.known[mode]) for side in (before, after))
+    # Of two clusters that mirror each other, one may not have gone that way overall.
+    growth = new / after.total - old / before.total
     corrections = [np.ones(len(old))] + [
         Rate(np.bincount(labels, counts), old).share * (old > 0)
         for counts in _usual_counts(comparison, mode)
@@ -92,6 +101,7 @@ def shares(comparison: Comparison, mode: int, is_gone: np.ndarray) -> Iterator[C
         earlier = Rate(nearest * earlier.total, earlier.total)
         scores = evidence(earlier, later, dispersions, floors)
         is_listed = abs(scores) > comparison.threshold(len(old))
+        is_listed &= scores * growth > 0
         return scores * (is_listed & matters(nearest, later.share))
 
     remaining = np.bincount(labels, before.known[mode] * ~is_gone)
@@ -150,21 +160,29 @@ def _thresholds(comparison: Comparison, totals: np.ndarray) -> np.ndarray:
 
 
 def _are_too_many(
-    comparison: Comparison, column: Column, counts: np.ndarray, n_only: float
+    comparison: Comparison, column: Column, counts: np.ndarray, others: np.ndarray
 ) -> bool:
-    """Tell whether the `n_only` rows whose values the other set lacks exceed chance."""
-    totals, total = column.before + column.after, counts.sum()
-    dispersions = np.maximum(column.dispersion, column.floors)
-    chances = (total / totals.sum()) ** np.maximum(totals / dispersions, 1)
+    """Tell whether the rows of `counts` whose values `others` lack exceed chance."""
+    totals, total = counts + others, counts.sum()
+
+    def chances(side: np.ndarray, dispersion: float) -> np.ndarray:
+        """Give each value's chance to have all of its bursts on this side."""
+        n_bursts = np.maximum(totals / np.maximum(dispersion, column.floors), 1)
+        return (side.sum() / totals.sum()) ** n_bursts
+
+    # Many values that vanish raise the dispersion, and would hide themselves. Bursts
+    # would leave values alone on the other side too.
+    dispersion, n_mirrored = column.dispersion, others[counts == 0].sum()
+    while dispersion > 2 * comparison.floor:
+        if totals @ chances(others, dispersion) < 10 * (n_mirrored + dispersion):
+            break
+        dispersion /= 2
+    alone = totals * chances(counts, dispersion)
     # Twice what is expected, since bursts differ in length.
-    expected = min(2 * (totals @ chances), total)
-    dispersion = max(
-        Rate(totals**2 @ chances, totals @ chances).share, column.dispersion
-    )
-    by_chance, seen = Rate(expected, total), Rate(n_only, total)
-    score = evidence(
-        by_chance, seen, min(dispersion, 10 * column.dispersion), comparison.floor
-    )
-    return bool(
-        score > comparison.threshold(1) and matters(by_chance.share, seen.share)
-    )
+    by_chance = Rate(min(2 * alone.sum(), total), total)
+    seen = Rate(counts[others == 0].sum(), total)
+    typical = Rate(alone @ totals, alone.sum()).share
+    dispersion = np.clip(typical, column.dispersion, 10 * column.dispersion)
+    score = evidence(by_chance, seen, dispersion, comparison.floor)
+    is_sure = score > comparison.threshold(1)
+    return bool(is_sure and matters(by_chance.share, seen.share))

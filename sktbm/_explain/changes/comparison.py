@@ -14,6 +14,8 @@ from sktbm._table.vocabulary import Vocabulary
 # unchanged samples alarm; see benchmarks/watching.py.
 _FALSE_ALARMS = 0.3
 _SAMPLE = 1 << 13
+# Fewer values often change all at once, as an amount's deciles do when it rises.
+_MANY_VALUES = 50
 
 
 class Column(NamedTuple):
@@ -37,10 +39,12 @@ class Comparison:
         self.clusters, self.before, self.after = clusters, before, after
         # Σw² / Σw: the weight of a typical row, and the dispersion of unrelated ones.
         self.row = max(before.row_weight, after.row_weight)
-        self.are_counts = before.are_counts and after.are_counts
+        self.are_counts = self.row == 1 or self._vary_as_counts()
         self.floor = 1.0 if self.are_counts else self.row
         self._of_profiles: dict[Pair, float] = {}
-        self.columns = {mode: self._align(mode) for mode in after.values}
+        self.columns = self._without_broad_changes(
+            {mode: self._column(mode) for mode in after.values}
+        )
         # A burst in one column, such as a user's visit, carries over to the clusters
         # of every other.
         self.dispersion = max(column.dispersion for column in self.columns.values())
@@ -115,7 +119,50 @@ class Comparison:
         of_groups = np.bincount(labels, squares) / np.maximum(sums, 1e-300)
         return np.maximum(of_groups, self.floor)
 
-    def _align(self, mode: int) -> Column:
+    def _vary_as_counts(self) -> bool:
+        """Tell counted rows from amounts, whose sums vary by at least a mean weight."""
+        sides = self.before, self.after
+        if not all(side.are_whole for side in sides):
+            return False
+        longest = max(self.after.values, key=lambda m: self.after.values[m].size)
+        _, before, after, indices = self._align(longest)
+        strata = self._strata(longest, indices)
+        dispersion = estimate_dispersion(before, after, strata, 1.0, self.row)
+        mean_weight = max(side.total / max(side.n_rows, 1) for side in sides)
+        return dispersion <= max(mean_weight / 2, 1)
+
+    def _without_broad_changes(self, columns: dict[int, Column]) -> dict[int, Column]:
+        """Limit the dispersion of a column of few values, unless it comes in runs.
+
+        Its counts cannot tell bursts from a change of all its values. So only the order
+        of the rows, or a column of many values, can vouch for the bursts.
+        """
+        vouched = [
+            column.dispersion
+            for mode, column in columns.items()
+            if column.values.size >= _MANY_VALUES or self.after.has_runs[mode]
+        ]
+        most = max(vouched, default=self.floor)
+        return {
+            mode: column._replace(dispersion=min(column.dispersion, most))
+            for mode, column in columns.items()
+        }
+
+    def _column(self, mode: int) -> Column:
+        values, before, after, indices = self._align(mode)
+        labels, count = self.clusters.labels[mode], self.clusters.counts[mode]
+        clusters = np.append(labels, count)[indices]
+        floors = np.append(self.floors(mode, np.arange(len(labels))), self.floor)
+        strata = self._strata(mode, indices)
+        dispersion = estimate_dispersion(before, after, strata, self.floor, self.row)
+        return Column(
+            values, before, after, indices, clusters, floors[indices], dispersion
+        )
+
+    def _align(
+        self, mode: int
+    ) -> tuple[Vocabulary, np.ndarray, np.ndarray, np.ndarray]:
+        """Give the values of both sets, their two counts, and the model's indices."""
         name, known = self.clusters.layout.modes[mode], self.clusters.vocabularies[mode]
         old, new = self.before.values[mode], self.after.values[mode]
         values = old.joined(new, f"Column {name!r}")
@@ -128,12 +175,12 @@ class Comparison:
             for side in (old, new)
         )
         indices = np.minimum(known.find(values, name, warn=False), known.size)
+        return values, before, after, indices
+
+    def _strata(self, mode: int, indices: np.ndarray) -> np.ndarray:
+        """Group values by cluster, so that its change does not pass for bursts."""
         labels, count = self.clusters.labels[mode], self.clusters.counts[mode]
-        clusters = np.append(labels, count)[indices]
-        floors = np.append(self.floors(mode, np.arange(known.size)), self.floor)
-        # Within clusters, so that a cluster's change does not pass for bursts.
-        strata = clusters if 2 * count <= known.size else clusters // count
-        dispersion = estimate_dispersion(before, after, strata, self.floor, self.row)
-        return Column(
-            values, before, after, indices, clusters, floors[indices], dispersion
-        )
+        if 2 * count > len(labels):
+            # Such small clusters would leave no degrees of freedom.
+            return (indices == len(labels)).astype(np.intp)
+        return np.append(labels, count)[indices]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sktbm._algorithms.block_model.partition import indicator
-from sktbm._explain.changes.census import Pair
+from sktbm._explain.changes.census import Census, Pair
 from sktbm._explain.changes.change import Change, main_part
 from sktbm._explain.changes.comparison import Comparison
 from sktbm._explain.changes.significance import Rate, evidence, matters
@@ -21,21 +21,22 @@ _LARGE_CLUSTER = 0.25
 
 
 def lifts(
-    comparison: Comparison, pair: Pair, is_gone: dict[int, np.ndarray]
+    comparison: Comparison, pair: Pair, is_told: dict[int, np.ndarray]
 ) -> Iterator[Change]:
     """Find two clusters that have each changed how much it goes with the other.
 
-    A lift also moves when one of them merely grows, or loses values that are gone,
-    which is no news of the pair.
+    A lift also moves when one of them merely grows, or by the values that `is_told`
+    marks, which is no news of the pair.
     """
     clusters, before, after = comparison.clusters, comparison.before, comparison.after
-    old, new = _without_gone(comparison, pair, is_gone), after.blocks[pair]
+    old = _without_told(comparison, before, pair, is_told)
+    new = _without_told(comparison, after, pair, is_told)
     if not (old.nnz and new.nnz):
         return
     cells = np.array((old + new).nonzero())
     if clusters.layout.symmetric and pair[1] in clusters.layout.group_of(pair[0]):
         cells = cells[:, cells[0] <= cells[1]]
-    first, last = _lifts(before.blocks[pair], cells), _lifts(new, cells)
+    first, last = _lifts(before.blocks[pair], cells), _lifts(after.blocks[pair], cells)
     signs = np.sign(last - first)
     is_listed = np.maximum(first, last) >= _LEAST_RATIO * np.minimum(first, last)
 
@@ -89,21 +90,21 @@ def lifts(
         )
 
 
-def _without_gone(
-    comparison: Comparison, pair: Pair, is_gone: dict[int, np.ndarray]
+def _without_told(
+    comparison: Comparison, rows: Census, pair: Pair, is_told: dict[int, np.ndarray]
 ) -> sp.csr_array:
-    """Give the earlier blocks, less the rows of the values that are gone."""
-    before, labels = comparison.before, comparison.clusters.labels
-    blocks = before.blocks[pair]
+    """Give the blocks of some `rows`, less those of the values that were told."""
+    blocks, labels = rows.blocks[pair], comparison.clusters.labels
     for modes in pair, pair[::-1]:
-        mode, other = modes
-        if mode in is_gone and is_gone[mode].any() and (mode, other) in before.profiles:
-            gone = sp.diags_array(1.0 * is_gone[mode]) @ before.profiles[mode, other]
-            lost = indicator(labels[mode]) @ gone
-            blocks = sp.csr_array(
-                (blocks - (lost if modes == pair else lost.T)).maximum(0)
-            )
-    return blocks
+        mode = modes[0]
+        left_out = is_told[comparison.role_of(mode)]
+        # An undirected tie has one profile for both of its ends.
+        is_mirrored = comparison.role_of(pair[0]) == comparison.role_of(pair[1])
+        profiles = rows.profiles.get(pair if is_mirrored else modes)
+        if profiles is not None and left_out.any():
+            lost = indicator(labels[mode]) @ sp.diags_array(1.0 * left_out) @ profiles
+            blocks = (blocks - (lost if modes == pair else lost.T)).maximum(0)
+    return sp.csr_array(blocks)
 
 
 def _by_chance(blocks: sp.csr_array, cells: np.ndarray) -> np.ndarray:
