@@ -89,7 +89,8 @@ def _right_vectors(
         return column_weights * matrix.times(spread, 1)
 
     def apply(vectors: np.ndarray) -> np.ndarray:
-        product = matrix.times(to_columns(vectors.reshape(size, -1)), 0)
+        in_columns = column_weights * to_columns(vectors.reshape(size, -1))
+        product = matrix.times(in_columns, 0)
         return (weights * product[active]).reshape(vectors.shape)
 
     def form() -> np.ndarray:

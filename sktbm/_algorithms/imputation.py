@@ -43,8 +43,9 @@ class Donors(NamedTuple):
         """Give a value for each of some means; the `hashes` are its random numbers."""
         first, second = mix(hashes) * 2.0**-64, mix(hashes) * 2.0**-64
         width = min(_NEAREST, len(self.means))
-        starts = np.searchsorted(self.means, means) - width // 2
-        starts = starts.clip(0, len(self.means) - width)
+        # A window of donors slides on while the next one is nearer than its first.
+        midpoints = (self.means[:-width] + self.means[width:]) / 2
+        starts = np.searchsorted(midpoints, means)
         places = starts + np.minimum(first * width, width - 1).astype(np.intp)
         return self.values[places] * (second < np.interp(means, *self.chances))
 

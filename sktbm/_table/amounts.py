@@ -12,8 +12,8 @@ from sktbm._text import spell
 # Fewer values do no harm as ids, and too few show no shape.
 _LEAST_NAMED, _LEAST_UNNAMED = 30, 100
 _LEVELS = np.array([0.002, 0.03, 0.12, 0.27, 0.42, 0.58, 0.73, 0.88, 0.97, 0.998])
-# In logs: both ends are this much thinner than the peak, and no dip is this deep.
-_THINNING, _DEEPEST_DIP = 0.9, 0.45
+# In logs: the two ends are this much thinner than the peak, and no dip is this deep.
+_THINNING, _DEEPEST_DIP = (0.6, 1.5), 0.45
 
 
 def amount_warning(name: Hashable, keys: np.ndarray, n_rows: np.ndarray) -> str | None:
@@ -52,5 +52,5 @@ def _is_bell_shaped(numbers: np.ndarray, weights: np.ndarray) -> bool:
     hull = np.minimum(
         np.maximum.accumulate(logs), np.maximum.accumulate(logs[::-1])[::-1]
     )
-    is_thin = max(logs[0], logs[-1]) < logs.max() - _THINNING
+    is_thin = (np.sort(logs.max() - logs[[0, -1]]) > _THINNING).all()
     return bool(is_thin and (hull - logs).max() < _DEEPEST_DIP)

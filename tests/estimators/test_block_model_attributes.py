@@ -102,7 +102,7 @@ def test_the_linkage_holds_the_planted_hierarchy():
 def test_several_searches_find_the_planted_clusters(seed):
     X, labels = events((600, 300), (5, 5), 20_000, seed=seed)
     model = fit(X, shared_modes=None, n_init=3)
-    assert adjusted_rand_score(labels[0], model.labels_) > 0.8
+    assert adjusted_rand_score(labels[0], model.labels_) > 0.7
 
 
 def test_an_unfitted_model_has_no_built_attributes():

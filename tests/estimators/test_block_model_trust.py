@@ -79,7 +79,7 @@ def test_a_node_with_only_a_loop_keeps_its_weight():
         (nx.caveman_graph(40, 6), 40),
         (nx.caveman_graph(3, 4), 3),
         (nx.ring_of_cliques(16, 8), 16),
-        (nx.ring_of_cliques(30, 5), 30),
+        (nx.ring_of_cliques(30, 6), 30),
         (nx.barbell_graph(5, 0), 2),
         (nx.complete_graph(12), 1),
     ],

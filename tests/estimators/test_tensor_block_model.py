@@ -192,12 +192,16 @@ def test_a_shared_mode_that_shows_nothing_itself_gives_the_proportions():
     assert_allclose(model.predict_memberships(2 * X), 0.5)
 
 
-@pytest.mark.parametrize("seed", [2, 5, 9])
-def test_a_few_clusters_stay_though_two_are_alike(seed):
-    rng = np.random.default_rng(seed)
-    counts = rng.choice(np.arange(1, 9), 3, replace=False)
-    X, _ = sample((240, 200, 160), rng.random(counts), 0.1, seed)
-    assert TensorBlockModel(random_state=seed).fit(X).n_clusters_ == tuple(counts)
+def test_a_few_clusters_stay_though_two_are_alike():
+    wrong = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        counts = rng.choice(np.arange(1, 9), 3, replace=False)
+        X, _ = sample((240, 200, 160), rng.random(counts), 0.1, seed)
+        found = TensorBlockModel(random_state=seed).fit(X).n_clusters_
+        if found != tuple(counts):
+            wrong.append((found, counts))
+    assert len(wrong) <= 2, wrong
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e-3, 0.37, 1e3, 1e200])

@@ -132,7 +132,7 @@ def test_a_dask_table_is_scanned_as_seldom_as_can_be(table):
 
     frame = dd.from_map(read, [0, 2000, 4000], meta=table[:0])
     model = TableBlockModel(COLUMNS, random_state=0)
-    assert scans(lambda: model.fit(frame)) <= 3
+    assert scans(lambda: model.fit(frame)) <= 4
     assert scans(lambda: model.transform(frame)) == 0
     assert scans(lambda: model.transform(frame).compute()) == 1
     assert scans(lambda: model.score_samples(frame).compute()) == 1

@@ -58,7 +58,7 @@ def test_similar_clusters_stand_together_under_their_tree():
     a, b = np.indices((20, 20)).reshape(2, -1)
     table = pd.DataFrame({"a": a, "b": b, "n": rates[a % 4, b % 4]})
     page = fit(table, None, values="n", n_clusters=4, counts="raw").report(table)._html
-    first, second = map(int, re.findall(r'"name"><bdi>(\d+),', page)[:2])
+    first, second = map(int, re.findall(r'"name"><bdi>a (\d+),', page)[:2])
     assert first % 2 == second % 2
     assert re.search(r'id="tree0" d="(.*?)"', page)[1].count("M") == 3
 

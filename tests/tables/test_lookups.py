@@ -181,9 +181,10 @@ def test_labels_that_cover_little_of_a_cluster_call_it_mixed():
     rows = events(np.random.default_rng(0), 60_000, 200, 1200, 0.9)
     rows["goods"] = np.where(rows.item % 4, rows.item % 400, 0)
     rows["goods"] = "kind " + rows["goods"].astype(str)
-    text = str(fit(rows, ["user", "item"]).report(rows, labels={"item": "goods"}))
+    report = fit(rows, ["user", "item"]).report(rows, labels={"item": "goods"})
+    text = str(report)
     assert text.partition("item: 4 clusters")[2].count("%  mixed: kind") == 3
-    assert "“Mixed” means" in text
+    assert "“Mixed” means" in Parsed(report).text
     assert "%  kind 0" in text
 
 

@@ -63,7 +63,7 @@ def test_sparse_frames_of_any_mix_of_columns():
 
 def test_gaps_in_a_sparse_frame_are_not_taken_for_zeros():
     frame = pd.DataFrame({"a": [1, np.nan], "b": [2, 3]}).astype("Sparse[float]")
-    with pytest.raises(ValueError, match=r"column 'a'.*fillna"):
+    with pytest.raises(ValueError, match=r"column 'a'.*TensorImputer"):
         unfold(frame, 0)
     assert_array_equal(unfold(frame.fillna(0), 0).toarray(), [[1, 2], [0, 3]])
 

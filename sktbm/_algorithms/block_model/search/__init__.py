@@ -30,6 +30,8 @@ _SWEEPS = 2
 # In a small tensor, a start's many clusters leave no cells to measure the noise in.
 # So its merges pause at these counts, and the dispersions are estimated again.
 _PAUSES = 16, 4
+# Clusters that fit noise have a log Bayes factor of under this many prior penalties.
+_STRICT_PENALTY = 3
 # Splitting ends when each kind of split has added less than this share of evidence.
 # Doubling even ten thousand equal clusters adds more.
 _NOTABLE = 0.05
@@ -147,8 +149,21 @@ class Search:
                     break  # The merges ended before this pause.
                 fit = at_own_dispersions(problem, fit)
         fit = merge(problem, fit)
+        if like is None:
+            fit = self.without_overfit(fit)
         self.report(stage, fit.labels)
         return fit
+
+    def without_overfit(self, fit: Fit) -> Fit:
+        """Merge on through a loss of evidence, if that ends notably higher.
+
+        In a large sparse matrix, a start's rows and columns fit each other's noise.
+        Every single merge then loses, though all of them together gain.
+        """
+        fewer = merge(self.problem, fit, penalty=_STRICT_PENALTY)
+        before = composite_evidence(self.problem.groups, fit)
+        after = composite_evidence(self.problem.groups, fewer)
+        return fewer if after - before > _NOTABLE * abs(before) else fit
 
     def grow(self, fit: Fit) -> Fit:
         """Halve every cluster and improve that, for as long as it helps notably."""

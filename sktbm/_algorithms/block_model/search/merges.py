@@ -88,8 +88,11 @@ def compatible(pairs: np.ndarray, costs: np.ndarray, masses: np.ndarray) -> np.n
     return np.array(chosen[: len(masses) // 4])
 
 
-def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
-    """Merge while that raises the evidence, down to `least` clusters."""
+def merge(problem: Problem, fit: Fit, least: int = 1, penalty: float = 1) -> Fit:
+    """Merge while that raises the evidence, down to `least` clusters.
+
+    The labels' prior counts `penalty` times.
+    """
     waiting = groups = list(problem.groups)
     while waiting:
         group, *waiting = waiting
@@ -97,7 +100,7 @@ def merge(problem: Problem, fit: Fit, least: int = 1) -> Fit:
         while (n_spare := fit.count(group) - least) > 0:
             pairs, losses, savings = rate_merges(problem, fit, group)
             # The prior is indifferent between single indices, so ask for odds of 2.
-            is_due = losses < np.maximum(savings, math.log(2))
+            is_due = losses < np.maximum(penalty * savings, math.log(2))
             if not is_due.any():
                 break
             costs = (losses - savings)[is_due]
