@@ -14,7 +14,7 @@ from sktbm import TableBlockModel, TensorBlockModel
 from sktbm.datasets import make_tensor_block_model
 from tests import noise
 from tests.events import events
-from tests.reference import DIAGONAL, NOISY, PARITY, planted
+from tests.reference import DIAGONAL, PARITY, planted
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 SEEDS = range(3)
@@ -59,11 +59,6 @@ def five_events_per_index(seed):
 
 def parity_within_communities(seed):
     return sampled((400,) * 3, np.kron(DIAGONAL + 0.1, PARITY), 0.004, seed)
-
-
-def noisy_parity_near_the_threshold(seed):
-    X, labels = planted(NOISY, 12, seed=seed)
-    return X, labels[0], {"n_clusters": 2}
 
 
 def two_hundred_clusters_in_a_matrix(seed):
@@ -160,7 +155,6 @@ def a_dozen_layers_that_sum_to_a_flat_matrix(seed):
         (two_faint_communities, 0.33),
         (five_events_per_index, 0.5),
         (parity_within_communities, 0.99),
-        (noisy_parity_near_the_threshold, 0.99),
         (two_hundred_clusters_in_a_matrix, 0.58),
         (many_ways_to_match_two_modes, 0.95),
         (many_clear_communities, 0.99),

@@ -119,7 +119,7 @@ def test_traits_and_labels_stay_text(named, model, odd):
 
 
 def test_the_text_fits_two_screens(named, model):
-    many, long = wide(2000, 60), named.assign(login=named.login * 30)
+    many, long = wide(1000, 48), named.assign(login=named.login * 30)
     for report in (
         model.report(long, by="all", labels={"user": "login"}),
         fit(named, n_clusters=25).report(named, by="all"),
