@@ -9,8 +9,8 @@ import numpy as np
 from sktbm._table.column_names import names_an_amount, names_an_id
 from sktbm._text import spell
 
-# Fewer values do no harm as ids, and too few show no shape.
-_LEAST_NAMED, _LEAST_UNNAMED = 30, 100
+# Fewer values do little harm as ids, so they need a surer sign, or get no warning.
+_LEAST_NAMED, _LEAST_UNNAMED = 30, 200
 _LEVELS = np.array([0.002, 0.03, 0.12, 0.27, 0.42, 0.58, 0.73, 0.88, 0.97, 0.998])
 # In logs: the two ends are this much thinner than the peak, and no dip is this deep.
 _THINNING, _DEEPEST_DIP = (0.6, 1.5), 0.45
