@@ -32,11 +32,13 @@ def posterior(
     scores = scores - scores[:, :1]
     if labels is not None:
         # A move that was not made, such as that of a last member, becomes a near tie.
-        rows = np.flatnonzero(best[:, 0] != labels)
-        is_home = (best[rows] == labels[rows, None]) & (scores[rows] > -np.inf)
+        overruled = np.flatnonzero(best[:, 0] != labels)
+        is_home = (best[overruled] == labels[overruled, None]) & (
+            scores[overruled] > -np.inf
+        )
         # A label that is not among the kept clusters replaces the last of them.
         places = np.where(is_home.any(axis=1), is_home.argmax(axis=1), -1)
-        best[rows, places], scores[rows, places] = labels[rows], 0
+        best[overruled, places], scores[overruled, places] = labels[overruled], 0
         scores[best != labels[:, None]] -= 1e-9
     kept, places = np.nonzero(scores >= overlap * np.log(_NEGLIGIBLE))
     weights = np.exp(scores[kept, places] / overlap)

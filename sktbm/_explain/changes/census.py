@@ -191,7 +191,7 @@ def _count_table(clusters: TableClusters, table: Table, weighted: bool) -> Count
 def _count_repeats(indices: np.ndarray) -> float:
     counts = np.bincount(indices).astype(np.float64)
     by_chance = counts @ (counts - 1) / max(len(indices), 1)
-    return np.count_nonzero(indices[1:] == indices[:-1]) - by_chance
+    return float(np.count_nonzero(indices[1:] == indices[:-1]) - by_chance)
 
 
 def _by_role(
