@@ -73,22 +73,34 @@ plt.show()
 # %%
 # Who moved?
 # ----------
-# Hold each later month against January. A "moved" row names aircraft whose flights now
-# surely fit another cluster. An arrow leads from their January cluster to that one, and
-# is as wide as their share of the month's flights.
+# A "moved" row names aircraft whose flights now surely fit another cluster. The real
+# fleets keep to their routes all year, so three swaps of tail numbers are planted: in
+# March, June and September, between the busiest aircraft of two clusters.
 
 routes = TableBlockModel(["tailnum", "dest"], n_clusters={"tailnum": 8}, random_state=0)
 routes.fit(january)
-favourites = january.assign(cluster=routes.transform(january)[:, 0]).groupby("cluster")
-names = favourites["dest"].agg(lambda to: ", ".join(to.value_counts().index[:3]))
+clusters = january.assign(cluster=routes.transform(january)[:, 0]).groupby("cluster")
+names = clusters["dest"].agg(lambda to: ", ".join(to.value_counts().index[:3]))
+counts = january["tailnum"].value_counts()
+busiest = clusters["tailnum"].agg(lambda tails: tails.value_counts().index[0])
+busiest = sorted(busiest, key=counts.get, reverse=True)[:6]
+
+year = flights[["month", "tailnum", "dest"]].copy()
+for start, first, second in zip([3, 6, 9], busiest[:3], busiest[3:], strict=True):
+    is_later = year["month"] >= start
+    swap = {first: second, second: first}
+    year.loc[is_later, "tailnum"] = year.loc[is_later, "tailnum"].replace(swap)
+
+# %%
+# Hold each month against January. An arrow leads from an aircraft's January cluster to
+# the one that it now fits. An aircraft with few flights in a month shows no move.
 
 _, ax = plt.subplots(figsize=(9, 4.5), layout="constrained")
-for month, rows in flights.groupby("month"):
+for month, rows in year.groupby("month"):
     moved = routes.compare(rows).query("change == 'moved' and column == 'tailnum'")
     for place, move in enumerate(moved.itertuples()):
         x = month + 0.7 * ((place + 0.5) / len(moved) - 0.5)
-        style = {"arrowstyle": "->", "color": f"C{move.cluster}"}
-        style["linewidth"] = 0.5 + 300 * move.after
+        style = {"arrowstyle": "->", "color": f"C{move.cluster}", "linewidth": 1.5}
         ax.annotate("", (x, move.moved_to), (x, move.cluster), arrowprops=style)
 ax.set_yticks(names.index, names)
 ax.set(xticks=range(1, 13), xlim=(0.5, 12.5), ylim=(7.5, -0.5), xlabel="month of 2013")

@@ -85,6 +85,15 @@ class Comparison:
             return self.dispersion
         return max(self._of_pair(pair), self.of_column(pair[1]))
 
+    def of_profiles(self, pair: Pair) -> float:
+        """Give that of a single value's rows, which many values show directly."""
+        column = self.columns[self.role_of(pair[0])]
+        is_bursting = 2 * column.dispersion >= self.dispersion
+        if is_bursting or column.values.size < _MANY_VALUES:
+            return self.of_partner(pair)
+        # A partner's broad change, such as a new season, says nothing of these rows.
+        return self._of_pair(pair)
+
     def _estimate_for_profiles(self, pair: Pair) -> float:
         if pair not in self.before.profiles or pair not in self.after.profiles:
             return self.dispersion

@@ -92,7 +92,7 @@ def _profiles(comparison: Comparison, pair: Pair, indices: np.ndarray) -> _Profi
     logs = np.log1p(lifts * (1 - _SMOOTHING) / _SMOOTHING)
     log_lifts = sp.csr_array((logs, blocks.coords), blocks.shape)
 
-    dispersion = comparison.of_partner(pair)
+    dispersion = comparison.of_profiles(pair)
     return _Profiles(old[indices], new[indices], log_lifts, dispersion)
 
 
